@@ -1,0 +1,1 @@
+//! Empty: this crate's work is its build script.

@@ -1,0 +1,152 @@
+//! One call from VCL: finding its URL, hosting the engine, and containing failure.
+
+use std::ffi::{CStr, c_char};
+use std::fmt::{self, Display, Formatter};
+use std::panic::{self, AssertUnwindSafe};
+use std::ptr;
+
+use querystring_engine::{Answer, Host, Url, Warning};
+
+use crate::adapter::{Context, Reservation};
+
+/// A VCL string: null when unset, else NUL-terminated and unchanged for the rest of the task.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct VclString(*const c_char);
+
+impl VclString {
+    pub(crate) const UNSET: Self = Self(ptr::null());
+
+    /// # Safety
+    ///
+    /// `string` came from VCL in the present call.
+    #[inline]
+    pub(crate) unsafe fn new(string: *const c_char) -> Self {
+        Self(string)
+    }
+
+    pub(crate) fn bytes(&self) -> Option<&[u8]> {
+        // SAFETY: the type's invariant.
+        (!self.0.is_null()).then(|| unsafe { CStr::from_ptr(self.0) }.to_bytes())
+    }
+}
+
+/// What was called, as VCL spells it: `qf.apply()`.
+#[derive(Clone, Copy)]
+pub(crate) struct Call<'a> {
+    pub(crate) ctx: Context<'a>,
+    pub(crate) receiver: &'a str,
+    pub(crate) name: &'static str,
+}
+
+impl Display for Call<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "vmod-querystring: error in {}.{}()", self.receiver, self.name)
+    }
+}
+
+impl<'a> Call<'a> {
+    #[inline]
+    pub(crate) fn function(ctx: Context<'a>, name: &'static str) -> Self {
+        Self { ctx, receiver: "querystring", name }
+    }
+
+    #[cold]
+    pub(crate) fn fail(&self, cause: impl Display) {
+        self.ctx.fail(&format!("{self}: {cause}"));
+    }
+
+    /// Runs `body`. A panic fails the transaction instead of aborting `varnishd`.
+    #[inline]
+    pub(crate) fn contain<T>(&self, body: impl FnOnce() -> Option<T>) -> Option<T> {
+        panic::catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+            let text = payload
+                .downcast_ref::<&str>()
+                .copied()
+                .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
+            self.fail(format_args!(
+                "internal error (panic): {}",
+                text.unwrap_or("no message").escape_debug()
+            ));
+            None
+        })
+    }
+
+    /// Runs `body` on the given URL, or on the request's if it was omitted. `None` if the URL is
+    /// unset or the call has failed.
+    #[inline]
+    pub(crate) fn with_url<T>(
+        &self,
+        given: Option<VclString>,
+        body: impl FnOnce(Url<'_>, &mut VarnishHost<'_>) -> Option<T>,
+    ) -> Option<T> {
+        self.contain(|| {
+            let Some(start) = given.map(|url| url.0).or_else(|| self.ctx.request_url()) else {
+                self.fail("there is no request here, so the url argument is required");
+                return None;
+            };
+            // SAFETY: it is a VCL string, and not null.
+            let url = (!start.is_null()).then(|| unsafe { Url::from_ptr(start) })?;
+            let mut host = VarnishHost { call: self, reservation: Reservation::new(self.ctx) };
+            #[cfg(feature = "fault-injection")]
+            inject_fault(url, &mut host);
+            body(url, &mut host)
+        })
+    }
+
+    /// [`Self::with_url`] for the calls that return a string.
+    #[inline]
+    pub(crate) fn string(
+        &self,
+        given: Option<VclString>,
+        body: impl FnOnce(Url<'_>, &mut dyn Host) -> Answer,
+    ) -> VclString {
+        let string = self.with_url(given, |url, host| match body(url, host) {
+            Answer::Unset => None,
+            Answer::InputFrom(start) => Some(url.as_bytes()[start..].as_ptr().cast()),
+            Answer::Built(len) => Some(host.reservation.keep(len)),
+        });
+        string.map_or(VclString::UNSET, VclString)
+    }
+}
+
+pub(crate) struct VarnishHost<'a> {
+    call: &'a Call<'a>,
+    reservation: Reservation<'a>,
+}
+
+impl Host for VarnishHost<'_> {
+    fn buffer(&mut self, _enough: usize) -> &mut [u8] {
+        self.reservation.space()
+    }
+
+    #[cold]
+    fn warn(&mut self, warning: Warning<'_>) {
+        let call = self.call;
+        call.ctx.log_error(&match warning {
+            Warning::BufferTooSmall { .. } => {
+                format!("{call}: out of workspace, raise {}: {warning}", call.ctx.workspace_parameter())
+            }
+            _ => format!("{call}: {warning}"),
+        });
+    }
+}
+
+/// Replaces Rust's panic report, whose backtrace could overflow a worker's small stack. The module
+/// has its own copy of the standard library, so no other module is affected.
+pub(crate) fn report_panics_briefly() {
+    use std::io::Write;
+    panic::set_hook(Box::new(|info| {
+        // A failed write must not panic in turn.
+        let _ = writeln!(std::io::stderr(), "vmod-querystring: {info}");
+    }));
+}
+
+/// Panics at the worst moment: with the workspace reserved.
+#[cfg(feature = "fault-injection")]
+fn inject_fault(url: Url<'_>, host: &mut dyn Host) {
+    if url.as_bytes().starts_with(b"/injected-panic") {
+        host.buffer(0);
+        panic!("injected fault");
+    }
+}

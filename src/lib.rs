@@ -1,0 +1,16 @@
+//! The `querystring` module for Varnish. `vmod.vcc` is its manual.
+//!
+//! This crate only carries calls from VCL to `querystring-engine` and answers back.
+
+// Varnish reaches the entry points through its own table, not through Rust paths.
+#![allow(unreachable_pub)]
+
+mod adapter;
+mod call;
+mod entry;
+mod interface;
+mod object;
+
+/// Exports the name that Varnish looks up. `build.rs` has the linker point it at the real table.
+#[unsafe(no_mangle)]
+static Vmod_querystring_Data: u8 = 0;
