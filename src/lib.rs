@@ -12,5 +12,7 @@ mod interface;
 mod object;
 
 /// Exports the name that Varnish looks up. `build.rs` has the linker point it at the real table.
+///
+/// It is mutable so that LTO cannot merge it with an empty C string, which would be redirected too.
 #[unsafe(no_mangle)]
-static Vmod_querystring_Data: u8 = 0;
+static mut Vmod_querystring_Data: u8 = 0;

@@ -1,0 +1,72 @@
+# `make help` lists the goals.
+
+PREFIX ?= /usr/local
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+SUITES ?= bookworm trixie sid
+
+# These are read when used, since a goal may install Varnish first.
+VMODDIR ?= $(shell pkg-config --variable=vmoddir varnishapi)
+IS_7_1 = $(filter 7.1.%,$(shell pkg-config --modversion varnishapi))
+FEATURES = --no-default-features --features $(if $(IS_7_1),varnish-7-1,varnish-current)
+# The bindings for 7.1 need an old libclang, and bindgen would take the newest.
+HAS_NEWER_CLANG = $(filter-out /usr/lib/llvm-14/%,$(wildcard /usr/lib/llvm-*/lib/libclang*.so*))
+OLD_CLANG = $(if $(LIBCLANG_PATH),,$(and $(IS_7_1),$(HAS_NEWER_CLANG),$(wildcard /usr/lib/llvm-14/lib)))
+CARGO = $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG) )cargo
+RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
+
+.PHONY: build deps demo test lint bench fuzz soak matrix docs deb install uninstall help
+.NOTPARALLEL:
+
+build: deps ## Build the module and the command in target/release
+	$(CARGO) build --locked --release $(FEATURES)
+
+deps: ## Install the Debian packages that building needs
+	@tools/deps.sh build
+
+demo: build ## Show hits and misses in a real varnishd, with and without the module
+	@$(RUN_TOOL) demo
+
+test: deps ## Run every test
+	@tools/deps.sh test
+	$(CARGO) test --locked $(FEATURES)
+
+lint: deps ## Check formatting, types, clippy on both adapters, the scripts and the generated docs
+	@tools/deps.sh lint docs
+	cargo fmt --all --check
+	$(CARGO) check --locked --workspace $(FEATURES)
+	$(CARGO) clippy --locked --workspace --all-targets $(FEATURES),fault-injection -- -D warnings
+	DOCS_RS=1 $(CARGO) clippy --locked --target-dir $(TARGET)/other-adapter --package vmod-querystring \
+		--no-default-features --features $(if $(IS_7_1),varnish-current,varnish-7-1) -- -D warnings
+	shellcheck tools/*.sh .ci/run
+	tools/docs.sh --check
+
+bench: build ## Time the module beside its rivals; RIVALS=folder adds the C modules, ONLY=part picks a part
+	@tools/deps.sh bench
+	@$(CARGO) bench --quiet --locked $(FEATURES) --bench benchmark -- $(ONLY) $(if $(RIVALS),--rivals $(abspath $(RIVALS)))
+
+fuzz: deps ## Check 100 million random inputs against the model; INPUTS=n and SEED=n vary the run
+	@$(CARGO) run --quiet --locked --profile fuzz --package querystring-testkit --example fuzz -- $(or $(INPUTS),100000000) $(SEED)
+
+soak: build ## Load, use and discard VCL 100 times under checked traffic
+	@$(RUN_TOOL) soak
+
+matrix: ## Run the tests on Varnish 7.1, 7.7 and Vinyl Cache 9.0, in Debian roots; SUITES=sid picks one
+	@tools/deps.sh matrix
+	tools/matrix.sh $(SUITES)
+
+docs: deps ## Write the reference and the manual page from vmod.vcc
+	@tools/deps.sh docs
+	tools/docs.sh
+
+deb: build ## Build a Debian package in target/deb
+	@tools/deps.sh deb
+	tools/deb.sh $(TARGET)
+
+install: ## Install what `make` built; honours DESTDIR, PREFIX and VMODDIR
+	@tools/install.sh install "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)"
+
+uninstall: ## Remove what `make install` installed
+	@tools/install.sh uninstall "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)"
+
+help:
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12

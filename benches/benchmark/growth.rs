@@ -1,0 +1,98 @@
+//! How the engine's time grows with parameters, criteria and threads.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use querystring_engine::{Buffer, Mode, Options, Order, Url};
+use querystring_testkit::call::Call;
+use querystring_testkit::corpus;
+use querystring_testkit::definition::{Definition, Kind};
+
+use crate::engine::Job;
+use crate::samples::{self, Samples};
+
+const SPELL: Duration = Duration::from_millis(10);
+const APPLY: Call<'_> = Call::Apply(Mode::Drop);
+
+pub(crate) fn run() {
+    parameters();
+    criteria();
+    threads();
+    backtracking();
+}
+
+fn ratio(jobs: &[Job; 2]) -> Samples {
+    let times = samples::alternate(9, 2, |turn| jobs[turn].time(SPELL));
+    times[1].over(&times[0])
+}
+
+fn parameters() {
+    println!("\nTime for ten times the parameters, as a multiple.\n");
+    print!("{:26}", "");
+    corpus::SHAPES.iter().for_each(|shape| print!("{shape:>10}"));
+    let mut rng = Rng::with_seed(1);
+    for order in [Order::Bytes, Order::Natural, Order::Php] {
+        for count in [30, 300, 1500] {
+            print!("\n{:8}{count:>6} to {:<8}", format!("{order:?}").to_lowercase(), count * 10);
+            for shape in corpus::SHAPES {
+                // Both sizes get the same number of parameters in all, so that neither is learnt or cached more.
+                let jobs = [count, count * 10].map(|count| {
+                    let urls = (0..60_000 / count).map(|_| corpus::shaped(&mut rng, shape, count)).collect();
+                    Job::new(
+                        (APPLY, Definition::new(Options { order: Some(order), ..Options::default() })),
+                        urls,
+                    )
+                });
+                print!("{:10.1}", ratio(&jobs).median());
+            }
+        }
+    }
+    println!();
+}
+
+fn criteria() {
+    println!("\nA list of 10,000 entries, on the campaign corpus.\n");
+    for (kind, suffix) in [("names", " "), ("prefixes", "* ")] {
+        let [small, large] = [100, 10_000]
+            .map(|count| Definition::default().with(Kind::List, [corpus::list(count).join(suffix) + suffix]));
+        let start = Instant::now();
+        drop(large.filter());
+        let load_ms = start.elapsed().as_secs_f64() * 1e3;
+        let urls = corpus::urls("campaign");
+        let ratio = ratio(&[small, large].map(|definition| Job::new((APPLY, definition), urls.clone())));
+        println!("{kind:10}compile in {load_ms:.0} ms; a call takes {ratio:.2} times as long as with 100");
+    }
+}
+
+fn threads() {
+    let job = Job::new(corpus::workload("apply"), corpus::urls("campaign"));
+    let own = Job::new(corpus::workload("apply"), corpus::urls("campaign"));
+    let beside = |other: Option<&Job>| {
+        thread::scope(|scope| {
+            scope.spawn(|| other.map(|other| other.time(5 * SPELL)));
+            job.time(5 * SPELL)
+        })
+    };
+    let times = samples::alternate(15, 3, |turn| beside([None, Some(&job), Some(&own)][turn]));
+    let [sharing, apart] = [1, 2].map(|turn| times[turn].over(&times[0]));
+    println!("\nBeside a second thread, a call takes {sharing:.2} times as long if they share the filter,");
+    println!("and {apart:.2} times if each has its own.");
+}
+
+fn backtracking() {
+    println!("\nA call on 30 KB of names that make a regex backtrack.\n");
+    for regex in [r"^(a+)+\1$", r"(?=a)(a|aa)*b?$", r"(?=.).*.*.*.*[0-9]"] {
+        let filter = Definition::default().with(Kind::Regex, [regex]).filter();
+        let slowest = [15, 40, 1000, 30_000].map(|len| {
+            let url = format!("/?{}", vec!["a".repeat(len - 2) + "-"; 30_000 / len].join("&"));
+            let time = |_| {
+                let start = Instant::now();
+                filter.apply(Url::new(url.as_bytes()), Mode::Drop, &mut Buffer::default());
+                start.elapsed().as_secs_f64() * 1e3
+            };
+            samples::alternate(5, 1, time)[0].median()
+        });
+        println!("{regex:24}{:.0} ms", slowest.into_iter().fold(0.0, f64::max));
+    }
+}

@@ -1,0 +1,48 @@
+//! `make bench`. `docs/performance.md` explains each part.
+//!
+//! Usage: `benchmark [calls|traffic|growth|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+
+mod calls;
+mod contenders;
+mod engine;
+mod growth;
+mod samples;
+mod traffic;
+
+use std::path::PathBuf;
+
+use querystring_testkit::corpus;
+
+fn main() {
+    let mut words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let rivals = words.iter().position(|word| word == "--rivals");
+    let rivals = rivals.and_then(|at| words.drain(at..).nth(1)).map(PathBuf::from);
+    let part = words.first().map(String::as_str);
+    let known =
+        [&["calls", "traffic", "growth", "command", "engine"][..], &contenders::CALLS, &corpus::NAMES]
+            .concat();
+    if let Some(unknown) = words.iter().find(|word| !known.contains(&word.as_str())) {
+        eprintln!("The benchmark does not know `{unknown}`. It knows: {}", known.join(" "));
+        std::process::exit(2);
+    }
+    let chosen = |all: &[&'static str]| -> Vec<&str> {
+        let named: Vec<&str> =
+            all.iter().copied().filter(|name| words.iter().any(|word| word == name)).collect();
+        if named.is_empty() { all.to_vec() } else { named }
+    };
+    let (calls, corpora) = (chosen(&contenders::CALLS), chosen(&corpus::NAMES));
+    let runs = |name: &str| part.is_none_or(|part| part == name);
+
+    if runs("calls") {
+        calls::run(&calls, &corpora, rivals.as_deref());
+    }
+    if runs("traffic") {
+        traffic::run(rivals.as_deref());
+    }
+    if runs("growth") {
+        growth::run();
+    }
+    if part == Some("engine") {
+        engine::run(&calls, &corpora);
+    }
+}

@@ -1,0 +1,145 @@
+//! Criteria that come from files, that are refused, or that are costly.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use querystring_engine::{Buffer, Criterion, FilterBuilder, Mode, Options, Url};
+use querystring_testkit::call::Call;
+use querystring_testkit::definition::{Definition, Kind};
+use querystring_testkit::model::list_entries;
+use querystring_testkit::{corpus, run_tool};
+
+fn kept_by(criterion: Criterion<'_>, url: &str) -> Result<String, String> {
+    let mut builder = FilterBuilder::new(Options::default());
+    builder.add(criterion, false).map_err(|error| error.to_string())?;
+    Ok(String::from_utf8(Call::Apply(Mode::Keep).result(&builder.build().unwrap(), url.as_bytes()).unwrap())
+        .unwrap())
+}
+
+fn kept_by_file(content: &[u8], url: &str) -> Result<String, String> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, content).unwrap();
+    kept_by(Criterion::File(file.path()), url)
+}
+
+fn utf16(text: &str, bytes_of: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(bytes_of).collect()
+}
+
+#[test]
+fn a_list_file_reads_the_same_however_it_was_saved() {
+    let spellings = [
+        "gclid\nutm_*\nré\nf[c]\n",
+        "gclid\r\nutm_*\r\nré\r\nf[c]",
+        "# not: page\rgclid\rutm_*\rré\rf[c]\r",
+        "\n\n  gclid \t\nutm_*   # page\n\nré\nf[c]\ngclid\n\n",
+        "\"gclid\",\"utm_*\",,\r\n\"ré\";f[c];;\r\n\"# a comment, page\",,\r\n",
+        "gclid\tutm_*\t\r\nré\tf[c]\t\r\n",
+    ];
+    for text in spellings {
+        let marked = format!("\u{feff}{text}");
+        let encodings = [
+            text.into(),
+            marked.clone().into_bytes(),
+            utf16(&marked, u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+        ];
+        for content in encodings {
+            let kept = kept_by_file(&content, "/?gclid&page&utm_x&ré&f[c]&fc&#");
+            assert_eq!(kept.as_deref(), Ok("/?gclid&utm_x&ré&f[c]"), "{}", content.escape_ascii());
+        }
+    }
+}
+
+#[test]
+fn a_list_file_that_cannot_be_read_is_refused_with_its_path_and_the_cause() {
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    run_tool(Command::new("mkfifo").arg(at("pipe")), b"");
+    fs::write(at("large"), vec![b' '; (4 << 20) + 1]).unwrap();
+    fs::write(at("unmarked"), utf16("gclid", u16::to_le_bytes)).unwrap();
+    fs::write(at("cut"), b"\xff\xfea\0b").unwrap();
+    let causes = [
+        (at("missing"), "No such file"),
+        (at(""), "is a directory"),
+        (at("pipe"), "not a regular file"),
+        (Path::new("/dev/zero").into(), "not a regular file"),
+        (at("large"), "4 MiB"),
+        (at("unmarked"), "byte-order mark"),
+        (at("cut"), "not valid UTF-16"),
+    ];
+    for (path, cause) in causes {
+        let message = kept_by(Criterion::File(&path), "/").unwrap_err();
+        assert!(message.contains(path.to_str().unwrap()) && message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn a_list_file_of_exactly_the_limit_is_read_to_its_end() {
+    let content = format!("{}last", " ".repeat((4 << 20) - 4));
+    assert_eq!(kept_by_file(content.as_bytes(), "/?a&last").unwrap(), "/?last");
+}
+
+#[test]
+fn ten_thousand_entries_of_each_shape_all_match() {
+    let names = corpus::list(10_000);
+    for (before, after) in [("", ""), ("", "*"), ("*", ""), ("*", "*")] {
+        let list: Vec<String> = names.iter().map(|name| format!("{before}{name}{after}")).collect();
+        let params: Vec<String> = list.iter().map(|entry| entry.replace('*', "--")).collect();
+        let url = format!("/?{}", params.join("&"));
+        assert_eq!(kept_by(Criterion::List(list.join(" ").as_bytes()), &format!("{url}&-.-")).unwrap(), url);
+    }
+}
+
+/// A change here changes cache keys on upgrade, so the manual's copy must agree with the code's.
+#[test]
+fn the_tracking_list_is_the_one_in_the_manual() {
+    let section = include_str!("../../vmod.vcc").split_once("never changes a cache key::").unwrap().1;
+    let documented = list_entries(section.split_once("Example::").unwrap().0.as_bytes());
+    assert_eq!(documented, list_entries(include_bytes!("../src/criteria/tracking-params.txt")));
+    assert_eq!(documented.len(), 61);
+}
+
+#[test]
+fn syntax_that_other_regex_dialects_read_differently_means_what_pcre2_says() {
+    let cases = [
+        ("^a++a", "aa", false),
+        ("^[a&&b]$", "%26", true),
+        (r"\<a", "<a", true),
+        (r"^\v$", "%0a", true),
+        ("^a$", "a%0a", true),
+        (r"^a\z", "a%0a", false),
+        ("^.$", "é", false),
+        ("^..$", "é", true),
+    ];
+    for (regex, subject, matches) in cases {
+        let filter = Definition::new(Options { decode: true, ..Options::default() })
+            .with(Kind::Regex, [regex])
+            .filter();
+        let url = format!("?{subject}");
+        assert_eq!(
+            filter.matches(Url::new(url.as_bytes()), &mut Buffer::default()),
+            matches,
+            "{regex} on {subject}"
+        );
+    }
+}
+
+/// Each parameter alone is within the budget, so only a budget for the whole call gives up here.
+#[test]
+fn a_backtracking_regex_has_one_budget_for_the_call() {
+    let filter = Definition::default().with(Kind::Regex, [r"^(a+)+\1$"]).filter();
+    let run = |count: usize, mode: Mode| {
+        let url = format!("/?{}", vec!["aaaaaaaaaaaaa-"; count].join("&"));
+        let (url, mut buffer) = (Url::new(url.as_bytes()), Buffer::default());
+        let answer = filter.apply(url, mode, &mut buffer);
+        (buffer.read(url, answer).unwrap().iter().filter(|&&byte| byte == b'-').count(), buffer.warnings)
+    };
+    assert_eq!(run(1, Mode::Keep), (0, vec![]));
+    let warning = r#"parameter kept: PCRE2 gave up (match limit exceeded) on regex "^(a+)+\1$""#;
+    assert_eq!(run(2000, Mode::Drop), (2000, vec![warning.to_owned()]));
+    let (kept, warnings) = run(2000, Mode::Keep);
+    assert!((1900..2000).contains(&kept), "{kept}");
+    assert_eq!(warnings, [warning]);
+}

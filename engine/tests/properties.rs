@@ -1,0 +1,141 @@
+//! Seeded property tests. `make fuzz` runs the first five at length.
+
+use std::process::Command;
+
+use fastrand::Rng;
+use querystring_engine::{Fate, Mode, Occurrence, Options, Order, Url};
+use querystring_testkit::call::Call;
+use querystring_testkit::definition::Definition;
+use querystring_testkit::{generate, properties, run_tool, shown};
+
+const APPLY: Call<'_> = Call::Apply(Mode::Drop);
+
+fn check(inputs: usize, property: impl FnMut(&mut Rng) -> usize) {
+    properties::check(&mut Rng::with_seed(1), inputs, property);
+}
+
+#[test]
+fn methods_match_the_model() {
+    check(100_000, properties::methods_match_the_model);
+}
+
+#[test]
+fn functions_match_the_model() {
+    check(50_000, properties::functions_match_the_model);
+}
+
+#[test]
+fn globs_match_fnmatch() {
+    check(300_000, properties::globs_match_fnmatch);
+}
+
+#[test]
+fn regexes_match_pcre2() {
+    check(300_000, properties::regexes_match_pcre2);
+}
+
+#[test]
+fn lists_match_the_model() {
+    check(100_000, properties::lists_match_the_model);
+}
+
+#[test]
+fn a_second_call_changes_nothing() {
+    check(300, |rng| {
+        let definition = generate::definition(rng);
+        let filter = definition.filter();
+        for call in [APPLY, Call::Apply(Mode::Keep), Call::Clean, Call::Sort { uniq: true }, Call::Querysort]
+        {
+            for _ in 0..10 {
+                let once = call.result(&filter, &generate::url(rng)).unwrap();
+                let twice = call.result(&filter, &once).unwrap();
+                assert_eq!(shown(twice), shown(once), "{call:?} with {definition:?}");
+            }
+        }
+        1
+    });
+}
+
+#[test]
+fn natural_order_gives_one_result_for_every_permutation() {
+    check(5_000, |rng| {
+        let options = Options {
+            order: Some(Order::Natural),
+            dedupe: None,
+            keep_fragment: false,
+            ..generate::options(rng)
+        };
+        let filter = Definition::new(options).filter();
+        let mut params = generate::params(rng);
+        let mut shuffled_result = || {
+            rng.shuffle(&mut params);
+            shown(APPLY.result(&filter, &[&b"/p?"[..], &params.join(&b'&')].concat()).unwrap())
+        };
+        assert_eq!(shuffled_result(), shuffled_result(), "{options:?}");
+        1
+    });
+}
+
+#[test]
+fn explain_keeps_what_extract_keeps() {
+    check(300, |rng| {
+        let builder = generate::definition(rng).builder();
+        let (filter, explainer) = (builder.build().unwrap(), builder.explainer().unwrap());
+        for mode in [Mode::Drop, Mode::Keep].repeat(10) {
+            let url = generate::url(rng);
+            let decisions = explainer.explain(Url::new(&url), mode);
+            let kept = decisions.iter().filter(|decision| decision.fate == Fate::Kept);
+            let mut kept: Vec<&[u8]> = kept.map(|decision| decision.param).collect();
+            let query = Call::Extract(mode).result(&filter, &url).unwrap_or_default();
+            let mut expected: Vec<&[u8]> =
+                query.split(|&byte| byte == b'&').filter(|param| !param.is_empty()).collect();
+            kept.sort_unstable();
+            expected.sort_unstable();
+            assert_eq!(kept, expected, "{}", shown(&url));
+        }
+        1
+    });
+}
+
+/// What `parse_str` makes of each query, with the variables in one order.
+fn php_values(queries: &[Vec<u8>]) -> Vec<String> {
+    const SCRIPT: &str = r#"while (($line = fgets(STDIN)) !== false) {
+        parse_str(rtrim($line, "\n"), $values);
+        ksort($values, SORT_STRING);
+        echo rawurlencode(serialize($values)), "\n";
+    }"#;
+    let input: Vec<u8> = queries.iter().flat_map(|query| query.iter().chain(b"\n")).copied().collect();
+    let output = run_tool(Command::new("php").args(["-n", "-r", SCRIPT]), &input);
+    let values: Vec<String> = String::from_utf8(output).unwrap().lines().map(str::to_owned).collect();
+    assert_eq!(values.len(), queries.len());
+    values
+}
+
+fn assert_php_sees_no_change(call: Call<'_>, options: Options) {
+    const NAMES: &str = "a a b _ . + %20 %61 %2E [ ] [] [] [x] [0] %5B %5d %00 1 % prefix.name";
+    let (mut rng, filter) = (Rng::with_seed(1), Definition::new(options).filter());
+    let mut query = || {
+        let params =
+            (0..rng.usize(..10)).map(|value| format!("{}={value}", generate::words(&mut rng, NAMES, 3)));
+        params.collect::<Vec<_>>().join("&").into_bytes()
+    };
+    let before: Vec<Vec<u8>> = (0..20_000).map(|_| query()).collect();
+    let normalised = |query: &Vec<u8>| call.result(&filter, &[b"?", &query[..]].concat()).unwrap();
+    let after: Vec<Vec<u8>> =
+        before.iter().map(|query| normalised(query).into_iter().skip(1).collect()).collect();
+    assert!(before.iter().zip(&after).filter(|(before, after)| before != after).count() > 10_000);
+    for ((old, new), query) in php_values(&before).iter().zip(&php_values(&after)).zip(&before) {
+        assert_eq!(old, new, "{}", shown(query));
+    }
+}
+
+#[test]
+fn php_reads_the_same_values_after_querysort() {
+    assert_php_sees_no_change(Call::Querysort, Options::default());
+}
+
+#[test]
+fn php_reads_the_same_values_after_dedupe_last() {
+    let options = Options { order: Some(Order::Php), dedupe: Some(Occurrence::Last), ..Options::default() };
+    assert_php_sees_no_change(APPLY, options);
+}

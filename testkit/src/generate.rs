@@ -1,0 +1,136 @@
+//! Random inputs, built from few pieces so that ties, matches and corner cases are common.
+
+use fastrand::Rng;
+use querystring_engine::{Occurrence, Options, Order, Subject};
+
+use crate::definition::{Definition, Kind};
+
+/// Pieces of names, between spaces.
+const PIECES: &str = "a b a b A B s _ - . + [ ] [] [0] %61 %41 %5B %5d %2e %20 %00 %0a %3D %26 % %4 %zz 0 1 9 10 \
+                      007 99999999 123456789012 utm_ utm_id UTM_ sess id é ~ : ; ? \\ * prefix filter. abcdefg";
+
+/// One of the words of `words`.
+pub fn word<'a>(rng: &mut Rng, words: &'a str) -> &'a str {
+    words.split(' ').nth(rng.usize(..=words.bytes().filter(|&byte| byte == b' ').count())).unwrap()
+}
+
+/// Up to `most` of the words of `words`, joined.
+pub fn words(rng: &mut Rng, words: &str, most: usize) -> String {
+    (0..rng.usize(..=most)).map(|_| word(rng, words)).collect()
+}
+
+/// A name or a value, with any byte in it but NUL and `&`.
+pub fn text(rng: &mut Rng) -> Vec<u8> {
+    static TABLE: std::sync::LazyLock<Vec<&str>> = std::sync::LazyLock::new(|| PIECES.split(' ').collect());
+    let mut text = Vec::new();
+    for _ in 0..[1, 1, 1, 2, 2, 3, 5, 0][rng.usize(..8)] {
+        let piece = TABLE[rng.usize(..TABLE.len())].as_bytes();
+        match rng.u8(..) {
+            0..6 => text.extend(Some(rng.u8(1..)).filter(|&byte| byte != b'&')),
+            6..8 => text.push(b'#'),
+            8..11 => text.extend(piece.iter().cycle().take(rng.usize(..140))),
+            _ => text.extend(piece),
+        }
+    }
+    text
+}
+
+/// Parameters, of which many repeat or extend an earlier one.
+pub fn params(rng: &mut Rng) -> Vec<Vec<u8>> {
+    let most = match rng.u16(..1000) {
+        0..2 => 320,
+        2..50 => 70,
+        _ => 8,
+    };
+    let mut params: Vec<Vec<u8>> = Vec::new();
+    for _ in 0..rng.usize(..=most) {
+        let mut param = match rng.choice(&params) {
+            Some(earlier) if rng.u8(..3) == 0 => {
+                let name_len = earlier.iter().take_while(|&&byte| byte != b'=').count();
+                let mut start = earlier[..[name_len, name_len, earlier.len()][rng.usize(..3)]].to_vec();
+                start.extend(rng.bool().then(|| text(rng)).unwrap_or_default());
+                start
+            }
+            _ => text(rng),
+        };
+        if rng.u8(..5) > 0 {
+            param.push(b'=');
+            param.extend(text(rng));
+        }
+        params.push(param);
+    }
+    if rng.u8(..8) == 0 {
+        params.sort();
+    }
+    params
+}
+
+/// A URL of any bytes but NUL.
+pub fn url(rng: &mut Rng) -> Vec<u8> {
+    let path = match rng.u8(..20) {
+        0 => text(rng),
+        1..5 => b"/path".iter().cycle().take(rng.usize(..150)).copied().collect(),
+        _ => b"/p".to_vec(),
+    };
+    [&path[..], if rng.u8(..30) == 0 { b"" } else { b"?" }, &params(rng).join(&b'&')].concat()
+}
+
+/// A URL that can stand in a request line.
+pub fn request_target(rng: &mut Rng) -> Vec<u8> {
+    let printable = url(rng).into_iter().filter(|&byte| byte > b' ' && byte != 0x7f);
+    b"/".iter().copied().chain(printable).take(7000).collect()
+}
+
+/// Any combination of options.
+pub fn options(rng: &mut Rng) -> Options {
+    Options {
+        order: [None, Some(Order::Bytes), Some(Order::Natural), Some(Order::Php)][rng.usize(..4)],
+        uniq: rng.u8(..3) == 0,
+        subject: if rng.u8(..3) == 0 { Subject::Param } else { Subject::Name },
+        dedupe: [None, None, Some(Occurrence::First), Some(Occurrence::Last)][rng.usize(..4)],
+        ignore_case: rng.u8(..3) == 0,
+        drop_empty: rng.u8(..3) == 0,
+        decode: rng.u8(..3) == 0,
+        keep_fragment: rng.u8(..3) == 0,
+    }
+}
+
+/// A filter with criteria of each kind and strategy.
+pub fn definition(rng: &mut Rng) -> Definition {
+    const GLOBS: &str =
+        r"* * * ? a b A s _ 1 utm_ id prefix filter. abcdefg [ab] [!a] [0-9] [[:digit:]] \[ =";
+    const REGEXES: &str =
+        r"sess[0-9]+ ^a b$ ^(a|b)+$ ^utm_ _id$ ^(?!a$|b) (.)\1 (?<=a)b \d\d (?i)^B \[\]$ =1 é ^.{20}";
+    let mut definition = Definition::new(options(rng));
+    for _ in 0..[0, 1, 1, 2, 4, 12][rng.usize(..6)] {
+        let (kind, text) = match rng.u8(..8) {
+            0..3 => (Kind::String, word(rng, PIECES).to_owned() + &words(rng, PIECES, 1)),
+            3..5 => (Kind::Glob, words(rng, GLOBS, 3)),
+            5 => (Kind::Regex, word(rng, REGEXES).to_owned()),
+            _ => (Kind::List, words(rng, "* * , , , a b A _ 1 utm_ id prefix filter. abcdefg [] ?", 12)),
+        };
+        definition.criteria.push((kind, text, rng.u8(..4) == 0));
+    }
+    definition
+}
+
+/// A regex of common and rare syntax. PCRE2 may refuse it.
+pub fn regex(rng: &mut Rng, depth: u8) -> String {
+    const ATOMS: &str = r"a a b b A c _ 1 - ab abc sess . ^ $ \A \z \Z \b \B \d \D \w \W \s \S \n \t \v \h \R \x41 \xe9 \x4 \. \- \< \1 \Qa.\E é ] } { | | (?i) (?s) (?m) (?x) \K";
+    const MEMBERS: &str = r"a b A Z a-c A-b 0-9 _ - ^ ] [ && \d \W \s \] \b \n \xe9 é [:alpha:] [:upper:] [:lower:] [:^digit:] [:word:] [:punct:]";
+    let mut regex = String::new();
+    for _ in 0..rng.usize(1..5) {
+        regex += &match rng.u8(..10) {
+            0..2 if depth > 0 => {
+                let opening = word(rng, "( ( ( (?: (?: (?i: (?-i: (?= (?! (?> ^(?! ^(?!");
+                format!("{opening}{})", self::regex(rng, depth - 1))
+            }
+            2 => format!("[{}{}]", word(rng, MEMBERS), words(rng, MEMBERS, 3)),
+            _ => word(rng, ATOMS).to_owned(),
+        };
+        if rng.u8(..4) == 0 {
+            regex += word(rng, "* * + + ? ? *? +? ++ ?+ {2} {0} {1,} {1,2} {,2} {0,1}? {x} .*");
+        }
+    }
+    regex
+}

@@ -1,0 +1,119 @@
+//! The engine against its oracles. The tests run each property briefly, and `make fuzz` at length.
+//!
+//! Each function checks one random set-up on many inputs, and returns how many.
+
+use fastrand::Rng;
+use querystring_engine::{Answer, Buffer, Filter, Mode, Options, Url, VectorPath};
+
+use crate::call::Call;
+use crate::definition::{Definition, Kind};
+use crate::generate::{self, words};
+use crate::model::{self, Model};
+use crate::shown;
+
+const INPUTS: usize = 100;
+
+/// Runs `property` until it has seen at least `inputs`, and returns how many it saw.
+pub fn check(rng: &mut Rng, inputs: usize, mut property: impl FnMut(&mut Rng) -> usize) -> usize {
+    let mut checked = 0;
+    while checked < inputs {
+        checked += property(rng);
+    }
+    checked
+}
+
+/// A random filter's methods give the model's results, on every vector path.
+pub fn methods_match_the_model(rng: &mut Rng) -> usize {
+    let definition = generate::definition(rng);
+    let (filter, model) = (definition.filter(), Model::new(&definition));
+    for _ in 0..INPUTS {
+        let url = generate::url(rng);
+        compare(Call::METHODS[rng.usize(..4)], &definition, &filter, &model, &url);
+        let matches = filter.matches(Url::new(&url), &mut Buffer::default());
+        assert_eq!(matches, model.matches(&url), "matches on {} with {definition:?}", shown(&url));
+    }
+    INPUTS
+}
+
+/// The functions give the model's results, on every vector path.
+pub fn functions_match_the_model(rng: &mut Rng) -> usize {
+    let definition = Definition::default();
+    let (filter, model) = (definition.filter(), Model::default());
+    for _ in 0..INPUTS {
+        let (name, value) = (generate::text(rng), generate::text(rng));
+        let name = if rng.bool() { b"a" } else { &name[..] };
+        compare(
+            Call::functions(name, &value)[rng.usize(..9)],
+            &definition,
+            &filter,
+            &model,
+            &generate::url(rng),
+        );
+    }
+    INPUTS
+}
+
+fn compare(call: Call<'_>, definition: &Definition, filter: &Filter, model: &Model, bytes: &[u8]) {
+    let expected = call.expected(model, bytes);
+    let mut buffer = Buffer::default();
+    for path in VectorPath::all() {
+        let url = Url::new(bytes).on(path);
+        let answer = call.run(filter, url, &mut buffer);
+        let result = buffer.read(url, answer);
+        let is_needless_copy = result == Some(bytes) && !bytes.is_empty() && answer != Answer::InputFrom(0);
+        assert!(
+            result == expected.as_deref() && buffer.warnings.is_empty() && !is_needless_copy,
+            "{call:?} on {path:?} with {definition:?}\n   input {}\nexpected {:?}\n     got {:?}, {answer:?}, {:?}",
+            shown(bytes),
+            expected.map(shown),
+            result.map(shown),
+            buffer.warnings,
+        );
+    }
+}
+
+/// Random globs, malformed ones too, match as `fnmatch(3)` does.
+pub fn globs_match_fnmatch(rng: &mut Rng) -> usize {
+    const SYNTAX: &str =
+        r"* * * ? [ [ ] ] ! ^ - - \ a a b z 1 ab : . = é { [a-z] [!a] [:digit:] [:alpha:] [:no:] [.a.] [=a=]";
+    let globs: Vec<String> = (0..rng.usize(1..3)).map(|_| words(rng, SYNTAX, 6)).collect();
+    check_subjects(rng, Options::default(), Kind::Glob, &globs, r"a a b z 1 ab [ ] ! ^ - \ : . = é * ? { A")
+}
+
+/// Random regexes match as in PCRE2, whichever way they are run.
+pub fn regexes_match_pcre2(rng: &mut Rng) -> usize {
+    let options = Options { ignore_case: rng.u8(..4) == 0, ..Options::default() };
+    let mut regexes: Vec<String> = (0..rng.usize(1..3)).map(|_| generate::regex(rng, 2)).collect();
+    regexes.retain(|regex| {
+        let mut builder = Definition::new(options).builder();
+        let is_accepted = builder.add(querystring_engine::Criterion::Regex(regex.as_bytes()), false).is_ok();
+        assert_eq!(is_accepted, pcre2::bytes::Regex::new(regex).is_ok(), "whether {regex} is valid");
+        is_accepted
+    });
+    let pieces = "a a b b A B c _ 1 - . ab abc sess é < ] { & \n \n \t \x0b \r 0123456789012345678901234567";
+    if regexes.is_empty() { 0 } else { check_subjects(rng, options, Kind::Regex, &regexes, pieces) }
+}
+
+/// Random lists have the entries that the manual says, with only `*` special.
+pub fn lists_match_the_model(rng: &mut Rng) -> usize {
+    let options = Options { ignore_case: rng.u8(..4) == 0, ..Options::default() };
+    let syntax = "* * * a a b A ab abcdefgh ? [a] \\ é \" \" # , , , ; \t \n \r \x0c";
+    let most = if rng.u8(..8) == 0 { 200 } else { 12 };
+    let list = words(rng, syntax, most);
+    if model::list_entries(list.as_bytes()).is_empty() {
+        return 0;
+    }
+    check_subjects(rng, options, Kind::List, &[list], "a a b A ab abcdefgh ? [a] \\ é \" # *")
+}
+
+/// Subjects are escaped and then decoded by the filter, so that they can hold any byte.
+fn check_subjects(rng: &mut Rng, options: Options, kind: Kind, texts: &[String], pieces: &str) -> usize {
+    let definition = Definition::new(Options { decode: true, ..options }).with(kind, texts);
+    let (filter, model) = (definition.filter(), Model::new(&definition));
+    for _ in 0..INPUTS {
+        let subject = words(rng, pieces, 5).replace('&', "%26").replace('=', "%3d");
+        let url = format!("?{subject}={}", generate::word(rng, pieces).replace('&', ""));
+        compare(Call::Apply(Mode::Drop), &definition, &filter, &model, url.as_bytes());
+    }
+    INPUTS
+}

@@ -1,0 +1,136 @@
+//! Just enough HTTP/1.1. Client libraries would re-encode the odd URLs that the tests are about.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::thread;
+use std::time::Duration;
+
+/// A connection that is kept alive, and made anew after the server closes it.
+pub struct Client {
+    address: SocketAddr,
+    stream: Option<BufReader<TcpStream>>,
+}
+
+/// What a server answered.
+pub struct Response {
+    /// The status code.
+    pub status: u16,
+    head: Vec<Vec<u8>>,
+    /// The body.
+    pub body: Vec<u8>,
+}
+
+impl Response {
+    /// The value of a header.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        let line = self.head.iter().find(|line| {
+            line.get(name.len()) == Some(&b':') && line[..name.len()].eq_ignore_ascii_case(name.as_bytes())
+        })?;
+        Some(str::from_utf8(&line[name.len() + 1..]).unwrap().trim())
+    }
+
+    /// Whether it came from the cache: then `X-Varnish` names two transactions.
+    pub fn is_hit(&self) -> bool {
+        self.header("X-Varnish").unwrap().contains(' ')
+    }
+}
+
+impl Client {
+    /// Connects at the first request.
+    pub fn connect(address: SocketAddr) -> Self {
+        Self { address, stream: None }
+    }
+
+    /// Sends a GET. `headers` are whole lines.
+    pub fn get(&mut self, target: impl AsRef<[u8]>, headers: &[&str]) -> Response {
+        let stream = self.stream.get_or_insert_with(|| {
+            let stream = TcpStream::connect(self.address).unwrap();
+            stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+            BufReader::new(stream)
+        });
+        let host = (!headers.iter().any(|line| line.starts_with("Host:"))).then_some("Host: example.com");
+        let headers: String = headers.iter().copied().chain(host).flat_map(|line| [line, "\r\n"]).collect();
+        let request = [b"GET ", target.as_ref(), b" HTTP/1.1\r\n", headers.as_bytes(), b"\r\n"].concat();
+        stream.get_mut().write_all(&request).unwrap();
+
+        let head = read_head(stream).expect("the server closed the connection");
+        let status = str::from_utf8(&head[0][9..12]).unwrap().parse().unwrap();
+        let mut response = Response { status, head, body: Vec::new() };
+        match response.header("Content-Length").map(|len| len.parse().unwrap()) {
+            Some(len) => read_onto(stream, &mut response.body, len),
+            None if response.header("Transfer-Encoding").is_some() => read_chunks(stream, &mut response.body),
+            None => panic!("status {status} with no body"),
+        }
+        if response.header("Connection") == Some("close") {
+            self.stream = None;
+        }
+        response
+    }
+}
+
+fn read_line(stream: &mut impl BufRead) -> io::Result<Vec<u8>> {
+    let mut line = Vec::new();
+    stream.read_until(b'\n', &mut line)?;
+    Ok(line.strip_suffix(b"\r\n").ok_or(io::ErrorKind::UnexpectedEof)?.to_vec())
+}
+
+fn read_head(stream: &mut impl BufRead) -> io::Result<Vec<Vec<u8>>> {
+    std::iter::repeat_with(|| read_line(stream))
+        .take_while(|line| !line.as_ref().is_ok_and(Vec::is_empty))
+        .collect()
+}
+
+fn read_onto(stream: &mut impl Read, body: &mut Vec<u8>, len: usize) {
+    assert_eq!(stream.take(len as u64).read_to_end(body).unwrap(), len, "the body is cut short");
+}
+
+fn read_chunks(stream: &mut impl BufRead, body: &mut Vec<u8>) {
+    loop {
+        let len = usize::from_str_radix(str::from_utf8(&read_line(stream).unwrap()).unwrap(), 16).unwrap();
+        read_onto(stream, body, len);
+        read_line(stream).unwrap();
+        if len == 0 {
+            return;
+        }
+    }
+}
+
+/// A back end that answers each request with the URL that it saw. It ends with the process.
+pub struct Origin(SocketAddr);
+
+impl Origin {
+    /// Starts it on a free loopback port.
+    pub fn start() -> Self {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        let address = listener.local_addr().unwrap();
+        thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                thread::spawn(|| echo(stream));
+            }
+        });
+        Self(address)
+    }
+
+    /// Its port.
+    pub fn port(&self) -> u16 {
+        self.0.port()
+    }
+
+    /// Its declaration in VCL.
+    pub fn backend(&self) -> String {
+        format!("backend origin {{ .host = \"{}\"; .port = \"{}\"; }}\n", self.0.ip(), self.0.port())
+    }
+}
+
+fn echo(stream: TcpStream) -> io::Result<()> {
+    let mut stream = BufReader::new(stream);
+    loop {
+        let request = read_head(&mut stream)?;
+        let url = request[0].split(|&byte| byte == b' ').nth(1).unwrap_or_default();
+        let head = format!(
+            "HTTP/1.1 200 OK\r\nCache-Control: max-age=3600\r\nContent-Length: {}\r\n\r\n",
+            url.len()
+        );
+        stream.get_mut().write_all(&[head.as_bytes(), url].concat())?;
+    }
+}

@@ -1,0 +1,11 @@
+//! Real servers on loopback: `varnishd` with the module, an origin, and a client for both.
+
+mod evaluator;
+mod http;
+mod stage;
+mod varnishd;
+
+pub use evaluator::Evaluator;
+pub use http::{Client, Origin, Response};
+pub use stage::{Build, Stage, inline_c, release_file, repository, varnish_tool};
+pub use varnishd::Varnishd;

@@ -1,0 +1,145 @@
+//! A freshly built module, in a folder that Varnish's own user can read.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{Once, OnceLock};
+
+use tempfile::TempDir;
+
+use crate::run_tool;
+
+const MODULE: &str = "libvmod_querystring.so";
+
+/// Which module to load.
+#[derive(Clone, Copy)]
+pub enum Build {
+    /// The one that users get.
+    Release,
+    /// One that panics on a URL that starts with `/injected-panic`.
+    FaultInjection,
+}
+
+impl Build {
+    /// Builds it, once in each process. `cargo test` would not, and a test must never run a stale one.
+    pub fn module(self) -> PathBuf {
+        static BUILT: Once = Once::new();
+        match self {
+            Self::Release => release_file(MODULE),
+            // It has its own folder, so that `make install` can never pick it up.
+            Self::FaultInjection => {
+                let folder = target().join("fault-injection");
+                BUILT.call_once(|| {
+                    cargo_build(&folder, &["-pvmod-querystring", "--features=fault-injection"])
+                });
+                folder.join("release").join(MODULE)
+            }
+        }
+    }
+}
+
+/// A file that `cargo build --release` writes, brought up to date.
+pub fn release_file(name: &str) -> PathBuf {
+    static BUILT: Once = Once::new();
+    BUILT.call_once(|| cargo_build(&target(), &[]));
+    target().join("release").join(name)
+}
+
+fn cargo_build(target: &Path, arguments: &[&str]) {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(repository()).args([
+        "build",
+        "--quiet",
+        "--locked",
+        "--release",
+        "--no-default-features",
+    ]);
+    cargo.args(["--features", if is_7_1() { "varnish-7-1" } else { "varnish-current" }]).args(arguments);
+    // What cargo set for this process would make build scripts run again.
+    for (name, _) in std::env::vars_os() {
+        let set_by_cargo = ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"];
+        if set_by_cargo.iter().any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes())) {
+            cargo.env_remove(name);
+        }
+    }
+    run_tool(cargo.arg("--target-dir").arg(target), b"");
+}
+
+/// The root of the checkout.
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+fn target() -> PathBuf {
+    repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
+}
+
+fn pkg_config(question: &str) -> String {
+    let answer = run_tool(Command::new("pkg-config").args([question, "varnishapi"]), b"");
+    String::from_utf8(answer).unwrap().trim().to_owned()
+}
+
+fn is_7_1() -> bool {
+    pkg_config("--modversion").starts_with("7.1.")
+}
+
+/// The `-p` setting that allows C in VCL.
+pub fn inline_c() -> &'static str {
+    if is_7_1() { "vcc_allow_inline_c=on" } else { "vcc_feature=+allow_inline_c" }
+}
+
+/// A command that finds Varnish's programs, also where an ordinary user's `PATH` lacks `sbin`.
+pub fn varnish_tool(name: &str) -> Command {
+    static PATH: OnceLock<String> = OnceLock::new();
+    let path = PATH.get_or_init(|| {
+        let inherited = std::env::var("PATH").unwrap_or_default();
+        format!("{inherited}:{}:{}", pkg_config("--variable=sbindir"), pkg_config("--variable=bindir"))
+    });
+    let mut command = Command::new(name);
+    command.env("PATH", path);
+    command
+}
+
+/// A temporary folder with the module and a copy of `examples/`.
+pub struct Stage(TempDir);
+
+impl Stage {
+    /// Builds the module if need be.
+    pub fn new(build: Build) -> Self {
+        let stage = Self(tempfile::Builder::new().prefix("querystring-").tempdir().unwrap());
+        fs::set_permissions(stage.path(), Permissions::from_mode(0o755)).unwrap();
+        stage.install(&build.module());
+        for example in fs::read_dir(repository().join("examples")).unwrap() {
+            stage.install(&example.unwrap().path());
+        }
+        stage
+    }
+
+    /// The folder.
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    /// Copies a file in under its own name.
+    pub fn install(&self, file: &Path) -> PathBuf {
+        let content =
+            fs::read(file).unwrap_or_else(|cause| panic!("cannot read {}: {cause}", file.display()));
+        self.write(file.file_name().unwrap().to_str().unwrap(), content)
+    }
+
+    /// Writes a file that all may read. It replaces an older one by renaming, as `make install` does.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
+        let (draft, path) = (self.path().join("draft"), self.path().join(name));
+        fs::write(&draft, content).unwrap();
+        fs::set_permissions(&draft, Permissions::from_mode(0o644)).unwrap();
+        fs::rename(draft, &path).unwrap();
+        path
+    }
+
+    /// The `-p` settings under which Varnish finds the module and the examples here.
+    pub fn parameters(&self) -> [String; 2] {
+        let folder = self.path().display();
+        [format!("vmod_path={folder}:{}", pkg_config("--variable=vmoddir")), format!("vcl_path={folder}")]
+    }
+}

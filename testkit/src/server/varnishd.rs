@@ -1,0 +1,123 @@
+//! A `varnishd` that is driven through its standard input, so that it ends when this process does.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::process::{Child, ChildStdout, Stdio};
+
+use super::{Build, Client, Stage, varnish_tool};
+use crate::run_tool;
+
+/// A running server on a free loopback port.
+pub struct Varnishd {
+    manager: Child,
+    answers: BufReader<ChildStdout>,
+    /// Where it listens.
+    pub address: SocketAddr,
+    /// Its folder.
+    pub stage: Stage,
+}
+
+impl Varnishd {
+    /// Starts with the release module and this VCL, which is loaded as `boot`.
+    pub fn start(vcl: &str, parameters: &[&str]) -> Self {
+        Self::start_on(Stage::new(Build::Release), vcl, parameters)
+    }
+
+    /// Like [`start`](Self::start), with the modules of `stage`.
+    pub fn start_on(stage: Stage, vcl: &str, parameters: &[&str]) -> Self {
+        let mut command = varnish_tool("varnishd");
+        command.args(["-d", "-a", "127.0.0.1:0", "-T", "none", "-s", "malloc,64m", "-n"]);
+        command.arg(stage.path().join("work"));
+        for parameter in stage.parameters().iter().map(String::as_str).chain(parameters.iter().copied()) {
+            command.args(["-p", parameter]);
+        }
+        let errors = File::create(stage.path().join("stderr")).unwrap();
+        let manager = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(errors).spawn();
+        let mut manager = manager.expect("cannot run `varnishd`: `make deps` installs it");
+        let answers = BufReader::new(manager.stdout.take().unwrap());
+        let mut server = Self { manager, answers, address: (Ipv4Addr::LOCALHOST, 0).into(), stage };
+        server.answer().unwrap();
+        server.load("boot", vcl).unwrap_or_else(|message| panic!("{message}"));
+        server.order("start");
+        let listening = server.order("debug.listen_address");
+        server.address.set_port(listening.split_whitespace().last().unwrap().parse().unwrap());
+        server
+    }
+
+    /// Loads a VCL, to which the version line is added, and switches to it.
+    pub fn load(&mut self, name: &str, vcl: &str) -> Result<(), String> {
+        let path = self.stage.write("loading.vcl", format!("vcl 4.1;\n{vcl}"));
+        self.try_order(&format!("vcl.load {name} {}", path.display()))?;
+        self.try_order(&format!("vcl.use {name}")).map(drop)
+    }
+
+    /// Runs a CLI command that must succeed.
+    pub fn order(&mut self, command: &str) -> String {
+        self.try_order(command)
+            .unwrap_or_else(|message| panic!("{command}: {message}\n{}", self.diagnostics()))
+    }
+
+    fn try_order(&mut self, command: &str) -> Result<String, String> {
+        writeln!(self.manager.stdin.as_mut().unwrap(), "{command}").unwrap();
+        self.answer()
+    }
+
+    fn answer(&mut self) -> Result<String, String> {
+        let mut head = String::new();
+        self.answers.read_line(&mut head).unwrap();
+        let Some((status, len)) = head.split_once(' ') else {
+            panic!("varnishd ended:\n{}", self.diagnostics())
+        };
+        let mut text = vec![0; len.trim().parse::<usize>().unwrap() + 1];
+        self.answers.read_exact(&mut text).unwrap();
+        let text = String::from_utf8_lossy(&text).into_owned();
+        if status.starts_with('2') { Ok(text) } else { Err(text) }
+    }
+
+    fn diagnostics(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.stage.path().join("stderr")).unwrap()).into_owned()
+    }
+
+    /// A new connection.
+    pub fn client(&self) -> Client {
+        Client::connect(self.address)
+    }
+
+    /// Runs `varnishlog` or one of its kin on this server.
+    pub fn inspect(&self, tool: &str, arguments: &[&str]) -> Vec<u8> {
+        run_tool(varnish_tool(tool).arg("-n").arg(self.stage.path().join("work")).args(arguments), b"")
+    }
+
+    /// A counter of `varnishstat`, once it has reached `least`: workers report theirs with a delay.
+    pub fn counter(&self, name: &str, least: usize) -> usize {
+        let read = || {
+            let line = String::from_utf8(self.inspect("varnishstat", &["-1", "-f", name])).unwrap();
+            line.split_whitespace().nth(1).unwrap().parse().unwrap()
+        };
+        let after_a_pause = std::iter::repeat_with(|| {
+            std::thread::sleep(std::time::Duration::from_millis(100));
+            read()
+        });
+        after_a_pause.take(300).find(|&value| value >= least).unwrap_or_else(read)
+    }
+
+    /// The process that holds the cache.
+    pub fn child_id(&mut self) -> u32 {
+        self.order("pid").split_whitespace().last().unwrap().parse().unwrap()
+    }
+
+    /// A figure in KiB from the child's `/proc` status, such as `VmRSS`.
+    pub fn memory_kib(&mut self, field: &str) -> usize {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child_id())).unwrap();
+        let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse().unwrap()
+    }
+}
+
+impl Drop for Varnishd {
+    fn drop(&mut self) {
+        // Waiting closes its input, at which it stops its child and exits.
+        self.manager.wait().ok();
+    }
+}
