@@ -45,14 +45,15 @@ C{
             urls[count++] = (struct line){ at, end };
         }
     }
-    #define EACH_URL(passes) { \
+    /* The compiler puts braces around each piece of C, which the odd ones here cancel. */
+    #define EACH_URL(passes) \
         struct line *url = ((struct start_of_http *)ctx->http_req)->lines; \
         while (url->start != VRT_r_req_url(ctx)) url++; \
         struct line saved = *url; \
         uintptr_t snapshot = WS_Snapshot(ctx->ws); \
         for (long pass = (passes); pass > 0; pass--) \
-            for (long at = 0; at < count; at++, WS_Reset(ctx->ws, snapshot)) { *url = urls[at];
-    #define END } *url = saved; }
+            for (long at = 0; at < count; at++, WS_Reset(ctx->ws, snapshot)) { *url = urls[at]; {
+    #define END } } *url = saved;
 }C
 sub vcl_recv { return (synth(200)); }
 sub vcl_synth {
@@ -155,7 +156,7 @@ impl Bench {
     ) -> f64 {
         let file = self.server.stage.write(corpus, urls.join("\n") + "\n");
         let answers = self.ask(vcl, &format!("Corpus: {}", file.display()));
-        assert_eq!(answers.lines().count(), urls.len());
+        assert_eq!(answers.lines().count(), urls.len(), "{answers:.500}");
         let (call, definition) = corpus::workload(call);
         let model = Model::new(&definition);
         for (url, answer) in urls.iter().zip(answers.lines()) {
