@@ -2,10 +2,9 @@
 
 use std::collections::HashSet;
 
-use crate::criteria::{Effort, Entry, Rules, Verdict};
-use crate::pipeline::{self, Param, Params, Step};
+use crate::criteria::{Effort, Entry, Rules};
+use crate::pipeline::{self, Params};
 use crate::text::{Tail, Text};
-use crate::vector::Baseline;
 use crate::{Error, Filter, Mode, Options, Url};
 
 /// A filter that can tell which of its criteria matched.
@@ -60,7 +59,7 @@ impl Explainer {
         let url = self.filter.without_fragment(url);
         let mut tail = Tail::new();
         let text = Text::new(url.bytes, &mut tail);
-        let survivors = self.survivors(&text, url, mode);
+        let survivors = self.survivors(url, mode);
         let decisions = url.pieces().filter(|piece| !piece.bytes.is_empty()).map(|piece| {
             let fate = if piece.name.is_empty() {
                 Fate::Nameless
@@ -72,11 +71,9 @@ impl Explainer {
                     .find(|(_, starts)| !starts.contains(&piece.start))
                     .map_or(Fate::Kept, |&(fate, _)| fate)
             };
-            let param = Param::new(piece.start, piece.name.len(), piece.bytes.len());
             let matching = self.criteria.iter().find(|(_, rules)| {
                 !matches!(fate, Fate::Nameless | Fate::Empty)
-                    && rules.test(Baseline, &text, text.window(piece.start), param, &mut Effort::default())
-                        == Verdict::Match
+                    && rules.matches(&text, piece, &mut Effort::default())
             });
             Decision { param: piece.bytes, fate, criterion: matching.map(|(label, _)| label.as_str()) }
         });
@@ -84,27 +81,12 @@ impl Explainer {
     }
 
     /// For each step that can drop parameters, where those start that came through it.
-    fn survivors(&self, text: &Text<'_>, url: Url<'_>, mode: Mode) -> Vec<(Fate, HashSet<usize>)> {
-        if !url.has_query() {
-            return Vec::new();
-        }
-        let starts = |params: &Params| params.iter().map(Param::start).collect();
-        let (plan, sieve) = (&self.filter.plan, self.filter.sieve(mode));
-        let mut params = Params::new();
+    fn survivors(&self, url: Url<'_>, mode: Mode) -> Vec<(Fate, HashSet<usize>)> {
         let mut steps = Vec::new();
-        let finished = params.select(Baseline, text, url.mark, plan, sieve, &mut Effort::default()).and_then(
-            |selection| {
-                steps.push((Fate::Filtered, starts(&params)));
-                pipeline::arrange(Baseline, text, plan, &mut params, selection.in_order, |step, params| {
-                    let fate = match step {
-                        Step::Dedupe => Fate::Duplicate,
-                        Step::Uniq => Fate::Repeat,
-                    };
-                    steps.push((fate, starts(params)));
-                })
-            },
-        );
+        let record = |fate, params: &Params<'_>| steps.push((fate, params.starts().collect()));
         // Out of memory, the filter returns its input, so no step dropped anything.
-        finished.map_or(Vec::new(), |_| steps)
+        let is_filtered = url.has_query()
+            && pipeline::watch(&self.filter.plan, self.filter.sieve(mode), url, record).is_ok();
+        if is_filtered { steps } else { Vec::new() }
     }
 }

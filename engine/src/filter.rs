@@ -1,9 +1,8 @@
 //! Filters: options and criteria, compiled once and shared.
 
-use crate::criteria::{Criterion, Effort, Entry, Rules, Verdict};
-use crate::pipeline::{self, Param, Part, Plan, Sieve};
+use crate::criteria::{Criterion, Effort, Entry, Rules};
+use crate::pipeline::{self, Part, Plan, Sieve};
 use crate::text::{Tail, Text};
-use crate::vector::Baseline;
 use crate::{Answer, Error, Explainer, Host, Mode, Options, Url};
 
 /// Collects criteria for a [`Filter`].
@@ -63,10 +62,8 @@ impl Filter {
         let mut tail = Tail::new();
         let text = Text::new(url.bytes, &mut tail);
         let mut effort = Effort::default();
-        let found = url.pieces().filter(|piece| !piece.name.is_empty()).any(|piece| {
-            let param = Param::new(piece.start, piece.name.len(), piece.bytes.len());
-            rules.test(Baseline, &text, text.window(piece.start), param, &mut effort) == Verdict::Match
-        });
+        let found =
+            url.pieces().any(|piece| !piece.name.is_empty() && rules.matches(&text, piece, &mut effort));
         effort.report(host);
         found
     }

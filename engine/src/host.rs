@@ -108,9 +108,10 @@ pub(crate) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    /// Goes on after the first `len` bytes.
     #[inline(always)]
-    pub(crate) fn new(buffer: &'a mut [u8]) -> Self {
-        Self { buffer, len: 0 }
+    pub(crate) fn resume(buffer: &'a mut [u8], len: usize) -> Self {
+        Self { buffer, len }
     }
 
     #[inline(always)]
@@ -121,24 +122,8 @@ impl<'a> Writer<'a> {
         self.len += bytes.len();
     }
 
-    /// Appends the first `len` bytes of `window` with a store of fixed width, if both have room.
-    #[inline(always)]
-    pub(crate) fn try_write_short<const N: usize>(&mut self, window: &[u8; N], len: usize, then: u8) -> bool {
-        match self.buffer.get_mut(self.len..).and_then(<[u8]>::first_chunk_mut) {
-            Some(place) if len < N => {
-                *place = *window;
-                place[len] = then;
-                self.len += len + 1;
-                true
-            }
-            _ => false,
-        }
-    }
-
-    /// Takes back the last byte.
-    #[inline(always)]
-    pub(crate) fn unwrite(&mut self) {
-        self.len -= 1;
+    pub(crate) fn len(&self) -> usize {
+        self.len
     }
 
     #[inline(always)]
@@ -159,7 +144,7 @@ pub(crate) fn build(
     fallback: Answer,
     fill: impl FnOnce(&mut Writer<'_>),
 ) -> Answer {
-    let mut writer = Writer::new(host.buffer(enough));
+    let mut writer = Writer::resume(host.buffer(enough), 0);
     fill(&mut writer);
     writer.finish().map_or_else(
         |warning| {

@@ -2,14 +2,16 @@
 
 use std::mem::MaybeUninit;
 
-use smallvec::SmallVec;
-
 use crate::Warning;
 
 /// Parameters that a call handles without the heap, with room for a stray `&` or two.
 pub(crate) const INLINE_PARAMS: usize = 132;
 
-pub(crate) type Scratch<T, const N: usize = INLINE_PARAMS> = SmallVec<[T; N]>;
+/// Room for `N` items on the stack, or for more on the heap.
+pub(crate) struct Scratch<T, const N: usize> {
+    inline: [MaybeUninit<T>; N],
+    heap: Vec<T>,
+}
 
 #[derive(Debug)]
 pub(crate) struct OutOfMemory;
@@ -20,36 +22,41 @@ impl From<OutOfMemory> for Warning<'_> {
     }
 }
 
-/// The `count` unused slots after the last item. Unlike `reserve`, it never aborts the process.
-#[inline(always)]
-pub(crate) fn spare<T, const N: usize>(
-    scratch: &mut Scratch<T, N>,
-    count: usize,
-) -> Result<&mut [MaybeUninit<T>], OutOfMemory> {
-    let len = scratch.len();
-    if scratch.capacity() - len < count {
-        grow(scratch, count)?;
+impl<T: Copy, const N: usize> Scratch<T, N> {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        Self { inline: [const { MaybeUninit::uninit() }; N], heap: Vec::new() }
     }
-    // SAFETY: the capacity covers `len + count` items, and `MaybeUninit` asks nothing of them.
-    Ok(unsafe { std::slice::from_raw_parts_mut(scratch.as_mut_ptr().add(len).cast(), count) })
+
+    /// `count` slots. Unlike a plain allocation, it never aborts the process.
+    #[inline(always)]
+    pub(crate) fn slots(&mut self, count: usize) -> Result<&mut [MaybeUninit<T>], OutOfMemory> {
+        if count <= N { Ok(&mut self.inline[..count]) } else { on_heap(&mut self.heap, count) }
+    }
+
+    /// `count` copies of `item`.
+    #[inline]
+    pub(crate) fn filled(&mut self, count: usize, item: T) -> Result<&mut [T], OutOfMemory> {
+        let slots = self.slots(count)?;
+        slots.fill(MaybeUninit::new(item));
+        // SAFETY: they were written just above.
+        Ok(unsafe { written(slots) })
+    }
 }
 
 #[cold]
-fn grow<T, const N: usize>(scratch: &mut Scratch<T, N>, count: usize) -> Result<(), OutOfMemory> {
-    scratch.try_reserve(count).map_err(|_| OutOfMemory)
+fn on_heap<T>(heap: &mut Vec<T>, count: usize) -> Result<&mut [MaybeUninit<T>], OutOfMemory> {
+    heap.try_reserve_exact(count).map_err(|_| OutOfMemory)?;
+    Ok(&mut heap.spare_capacity_mut()[..count])
 }
 
-/// Appends `count` copies of `item`.
-#[inline]
-pub(crate) fn fill<T: Copy, const N: usize>(
-    scratch: &mut Scratch<T, N>,
-    count: usize,
-    item: T,
-) -> Result<(), OutOfMemory> {
-    spare(scratch, count)?.fill(MaybeUninit::new(item));
-    // SAFETY: the slots were written just above.
-    unsafe { scratch.set_len(scratch.len() + count) };
-    Ok(())
+/// # Safety
+///
+/// Every slot has been written.
+#[inline(always)]
+pub(crate) unsafe fn written<T>(slots: &mut [MaybeUninit<T>]) -> &mut [T] {
+    // SAFETY: the caller's contract, and `MaybeUninit<T>` is laid out as `T`.
+    unsafe { std::slice::from_raw_parts_mut(slots.as_mut_ptr().cast(), slots.len()) }
 }
 
 /// Narrows an offset to the width that scratch lists store. The pipeline refuses longer URLs.

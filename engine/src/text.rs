@@ -1,22 +1,31 @@
 //! Fixed-width reads at any offset of a string, none of which passes its end.
 
+use std::marker::PhantomData;
+
 /// How many bytes can be read from any offset.
 pub(crate) const WINDOW: usize = 64;
 
+/// How many bytes one vector comparison covers.
+pub(crate) const HEAD: usize = 32;
+
 pub(crate) type Window = [u8; WINDOW];
+pub(crate) type Head = [u8; HEAD];
 
 /// A string that reads as if zeros followed it.
 ///
 /// The string may end at the last byte of a mapped page, so reads near the end go to a padded copy
 /// of its tail.
+#[derive(Clone, Copy)]
 pub(crate) struct Text<'a> {
     bytes: &'a [u8],
     tail_start: usize,
-    tail: &'a Tail,
+    /// Where the string would start if all of it had been copied.
+    tail_origin: *const u8,
+    tail: PhantomData<&'a Tail>,
 }
 
 /// Storage for the last window of a [`Text`], and a window of zeros.
-#[repr(align(64))]
+#[repr(align(32))]
 pub(crate) struct Tail([u8; 2 * WINDOW]);
 
 impl Tail {
@@ -29,11 +38,17 @@ impl Tail {
 impl<'a> Text<'a> {
     #[inline(always)]
     pub(crate) fn new(bytes: &'a [u8], tail: &'a mut Tail) -> Self {
-        match bytes.last_chunk::<WINDOW>() {
-            Some(last) => tail.0[..WINDOW].copy_from_slice(last),
-            None => tail.0[..bytes.len()].copy_from_slice(bytes),
+        let tail_start = bytes.len().saturating_sub(WINDOW);
+        let last = &bytes[tail_start..];
+        let copy = &mut tail.0[..last.len()];
+        // Two copies of fixed width, which may overlap, spare a call and its branches.
+        if let (Some(front), Some(back)) = (last.first_chunk::<HEAD>(), last.last_chunk::<HEAD>()) {
+            copy[..HEAD].copy_from_slice(front);
+            copy[last.len() - HEAD..].copy_from_slice(back);
+        } else {
+            copy.copy_from_slice(last);
         }
-        Self { bytes, tail_start: bytes.len().saturating_sub(WINDOW), tail }
+        Self { bytes, tail_start, tail_origin: tail.0.as_ptr().wrapping_sub(tail_start), tail: PhantomData }
     }
 
     #[inline(always)]
@@ -43,25 +58,37 @@ impl<'a> Text<'a> {
 
     #[inline(always)]
     pub(crate) fn window(&self, at: usize) -> &'a Window {
-        let at = at.min(self.bytes.len());
-        let in_tail = self.tail.0.as_ptr().wrapping_add(at.wrapping_sub(self.tail_start));
-        let in_place = self.bytes.as_ptr().wrapping_add(at);
-        let start = std::hint::select_unpredictable(at < self.tail_start, in_place, in_tail);
+        // SAFETY: the offset is cut to the length.
+        unsafe { self.window_unchecked(at.min(self.bytes.len())) }
+    }
+
+    /// # Safety
+    ///
+    /// `at` is at most the length.
+    #[inline(always)]
+    pub(crate) unsafe fn window_unchecked(&self, at: usize) -> &'a Window {
+        debug_assert!(at <= self.bytes.len());
+        let origin =
+            std::hint::select_unpredictable(at < self.tail_start, self.bytes.as_ptr(), self.tail_origin);
         // SAFETY: before `tail_start`, more than a window of `bytes` remains. From there to the
-        // end is at most one window, and `tail` is two long.
-        unsafe { &*start.cast() }
+        // end is at most one window, and the tail is two long.
+        unsafe { &*origin.wrapping_add(at).cast() }
     }
 
     /// The eight bytes at `at`, the first one lowest.
     #[inline(always)]
     pub(crate) fn word(&self, at: usize) -> u64 {
-        u64::from_le_bytes(*head(self.window(at)))
+        first_word(self.window(at))
     }
 }
 
-/// The first `N` bytes of a window.
 #[inline(always)]
-pub(crate) fn head<const N: usize>(window: &Window) -> &[u8; N] {
-    const { assert!(N <= WINDOW) };
+pub(crate) fn head(window: &Window) -> &Head {
     &window.as_chunks().0[0]
+}
+
+/// The first eight bytes of a window, the first one lowest.
+#[inline(always)]
+pub(crate) fn first_word(window: &Window) -> u64 {
+    u64::from_le_bytes(window.as_chunks().0[0])
 }

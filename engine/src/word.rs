@@ -1,13 +1,16 @@
 //! Eight bytes at a time in an integer, the first byte lowest.
 
+use crate::text::HEAD;
+
 const ONES: u64 = u64::MAX / 0xff;
 const HIGH_BITS: u64 = ONES * 0x80;
 
 /// A mask of the first `count` bytes, or of all eight.
 #[inline(always)]
 pub(crate) fn first_bytes(count: usize) -> u64 {
-    const MASKS: [u64; 9] = {
-        let mut masks = [u64::MAX; 9];
+    // It is as long as a head, so that the hot loops need not cut the count.
+    const MASKS: [u64; HEAD + 1] = {
+        let mut masks = [u64::MAX; HEAD + 1];
         let mut count = 0;
         while count < 8 {
             masks[count] = (1 << (8 * count)) - 1;
@@ -15,7 +18,13 @@ pub(crate) fn first_bytes(count: usize) -> u64 {
         }
         masks
     };
-    MASKS[count.min(8)]
+    MASKS[count.min(HEAD)]
+}
+
+/// The first eight of `bytes`, padded with zeros.
+#[inline]
+pub(crate) fn pack(bytes: &[u8]) -> u64 {
+    bytes.iter().take(8).rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
 }
 
 /// The high bit of each byte that equals `byte`.
@@ -48,6 +57,6 @@ pub(crate) fn lowercase(word: u64) -> u64 {
 
 /// Gathers the high bits of the eight bytes into the low eight bits.
 #[inline(always)]
-pub(crate) fn gather(places: u64) -> u64 {
-    (places >> 7).wrapping_mul(0x0102_0408_1020_4080) >> 56
+pub(crate) fn gather(places: u64) -> u8 {
+    (places >> 7).wrapping_mul(0x0102_0408_1020_4080).to_be_bytes()[0]
 }

@@ -6,6 +6,7 @@ use fastrand::Rng;
 use querystring_engine::{Fate, Mode, Occurrence, Options, Order, Url};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::Definition;
+use querystring_testkit::model::Model;
 use querystring_testkit::{generate, properties, run_tool, shown};
 
 const APPLY: Call<'_> = Call::Apply(Mode::Drop);
@@ -138,4 +139,18 @@ fn php_reads_the_same_values_after_querysort() {
 fn php_reads_the_same_values_after_dedupe_last() {
     let options = Options { order: Some(Order::Php), dedupe: Some(Occurrence::Last), ..Options::default() };
     assert_php_sees_no_change(APPLY, options);
+}
+
+/// A key's index takes one, two or four bytes, and its largest value is a corner in each.
+#[test]
+fn a_tie_is_seen_at_each_count_where_the_keys_change_shape() {
+    let definition = Definition::default();
+    let (filter, model) = (definition.filter(), Model::new(&definition));
+    for count in [255, 256, 257, 65_535, 65_536, 65_537] {
+        let ascending: Vec<String> = (0..count - 2).map(|number| format!("{number:04x}")).collect();
+        let url = format!("/?{}&zzzzzzzzb&zzzzzzzza", ascending.join("&")).into_bytes();
+        for call in [Call::Querysort, Call::Sort { uniq: false }] {
+            assert!(call.result(&filter, &url) == call.expected(&model, &url), "{call:?} on {count}");
+        }
+    }
 }

@@ -4,9 +4,9 @@ use std::ffi::{CString, c_int};
 use std::sync::Arc;
 
 use super::byte_set::ByteSet;
-use super::gate::Gate;
+use super::glance::Clue;
 use super::{Pattern, folded};
-use crate::scratch::Scratch;
+use crate::scratch::{OutOfMemory, Scratch};
 
 /// A glob that is not a plain name, prefix, suffix or infix.
 pub(crate) struct Glob(Kind);
@@ -68,11 +68,12 @@ fn classify(mut tokens: Vec<Token>) -> Pattern {
         [inner @ .., Token::Star] => (Pattern::Prefix, inner),
         whole => (Pattern::Exact, whole),
     };
-    let literal = inner
-        .iter()
-        .map(|token| if let Token::Byte(byte) = token { Some(*byte) } else { None })
-        .collect::<Option<_>>();
-    literal.map_or_else(|| Pattern::Glob(Arc::new(Glob(Kind::Tokens(tokens)))), shape)
+    literal(inner).map_or_else(|| Pattern::Glob(Arc::new(Glob(Kind::Tokens(tokens)))), shape)
+}
+
+/// The bytes, if the tokens are nothing else.
+fn literal(tokens: &[Token]) -> Option<Box<[u8]>> {
+    tokens.iter().map(|token| if let Token::Byte(byte) = token { Some(*byte) } else { None }).collect()
 }
 
 /// `None` for the corners whose meaning only the C library knows.
@@ -137,18 +138,23 @@ fn member(items: &[u8]) -> Option<(u8, &[u8])> {
 }
 
 impl Glob {
-    pub(super) fn open(&self, gate: &mut Gate) {
-        match &self.0 {
-            Kind::Tokens(tokens) => {
-                gate.admit_starting(|byte| tokens.first().is_some_and(|first| first.accepts(byte)))
+    /// Every match has one of these.
+    pub(super) fn clues(&self) -> Vec<Clue> {
+        let tokens = if let Kind::Tokens(tokens) = &self.0 { &tokens[..] } else { &[] };
+        let literals = tokens.split(|token| !matches!(token, Token::Byte(_)));
+        let mut literals = literals.map(|run| literal(run).unwrap_or_default().into_vec());
+        match tokens.first() {
+            Some(Token::Byte(_)) => literals.next().map(Clue::Start).into_iter().collect(),
+            Some(Token::OneOf(set)) if **set != ByteSet::ALL => {
+                (1..=u8::MAX).filter(|&byte| set.contains(byte)).map(|byte| Clue::Start(vec![byte])).collect()
             }
-            Kind::Libc { .. } => gate.admit_all(),
+            _ => vec![Clue::Part(literals.max_by_key(Vec::len).unwrap_or_default())],
         }
     }
 
-    pub(super) fn matches(&self, subject: &[u8]) -> bool {
+    pub(super) fn matches(&self, subject: &[u8]) -> Result<bool, OutOfMemory> {
         match &self.0 {
-            Kind::Tokens(tokens) => matches_tokens(tokens, subject),
+            Kind::Tokens(tokens) => Ok(matches_tokens(tokens, subject)),
             Kind::Libc { pattern, flags } => matches_in_libc(pattern, *flags, subject),
         }
     }
@@ -176,9 +182,10 @@ fn matches_tokens(tokens: &[Token], subject: &[u8]) -> bool {
 }
 
 #[inline(never)]
-fn matches_in_libc(pattern: &CString, flags: c_int, subject: &[u8]) -> bool {
-    let mut terminated = Scratch::<u8, 512>::from_slice(subject);
-    terminated.push(0);
+fn matches_in_libc(pattern: &CString, flags: c_int, subject: &[u8]) -> Result<bool, OutOfMemory> {
+    let mut scratch = Scratch::<u8, 512>::new();
+    let terminated = scratch.filled(subject.len() + 1, 0)?;
+    terminated[..subject.len()].copy_from_slice(subject);
     // SAFETY: both strings end in a NUL.
-    unsafe { libc::fnmatch(pattern.as_ptr(), terminated.as_ptr().cast(), flags) == 0 }
+    Ok(unsafe { libc::fnmatch(pattern.as_ptr(), terminated.as_ptr().cast(), flags) } == 0)
 }

@@ -1,30 +1,19 @@
-//! Many patterns, matched at once.
+//! The full test of a subject against many patterns.
 
 use std::sync::Arc;
 
 use aho_corasick::{AhoCorasick, AhoCorasickKind};
+use rustc_hash::FxHashSet;
 
-use super::affixes::{Prefixes, Suffixes};
-use super::candidate::Candidate;
-use super::gate::Gate;
+use super::affixes::{Affixes, End};
 use super::glob::Glob;
-use super::names::Names;
 use super::regex::{Automaton, Effort, Pcre};
 use super::{Entry, Pattern, Verdict};
 use crate::Error;
-use crate::vector::Vector;
 
 pub(super) struct Matcher {
-    names: Option<Names>,
-    prefixes: Option<Prefixes>,
-    /// Guards `slow`, and is absent when that is empty.
-    gate: Option<Gate>,
-    slow: SlowPatterns,
-}
-
-#[derive(Default)]
-struct SlowPatterns {
-    suffixes: Option<Suffixes>,
+    names: FxHashSet<Box<[u8]>>,
+    affixes: Vec<Affixes>,
     infixes: Option<AhoCorasick>,
     globs: Vec<Arc<Glob>>,
     automata: Vec<Automaton>,
@@ -34,78 +23,48 @@ struct SlowPatterns {
 impl Matcher {
     pub(super) fn new<'a>(entries: impl Iterator<Item = &'a Entry>) -> Result<Self, Error> {
         let (mut names, mut prefixes, mut suffixes, mut infixes) = (vec![], vec![], vec![], vec![]);
-        let mut regulars = vec![];
-        let mut slow = SlowPatterns::default();
-        let mut gate = None;
+        let (mut globs, mut regulars, mut backtracking) = (vec![], vec![], vec![]);
         for entry in entries {
             match &entry.pattern {
-                Pattern::Exact(name) => names.push(&**name),
+                Pattern::Exact(name) => names.push(name.clone()),
                 Pattern::Prefix(prefix) => prefixes.push(&**prefix),
                 Pattern::Suffix(suffix) => suffixes.push(&**suffix),
                 Pattern::Infix(infix) => infixes.push(&**infix),
-                Pattern::Glob(glob) => {
-                    glob.open(gate.get_or_insert_with(Gate::shut));
-                    slow.globs.push(Arc::clone(glob));
-                }
-                Pattern::Regular(regular) => {
-                    regular.open(gate.get_or_insert_with(Gate::shut));
-                    regulars.push(&**regular);
-                }
-                Pattern::Backtracking(pcre) => {
-                    gate.get_or_insert_with(Gate::shut).admit_all();
-                    slow.backtracking.push(Arc::clone(pcre));
-                }
+                Pattern::Glob(glob) => globs.push(Arc::clone(glob)),
+                Pattern::Regular(regular) => regulars.push(&**regular),
+                Pattern::Backtracking(pcre) => backtracking.push(Arc::clone(pcre)),
             }
         }
-        for literal in suffixes.iter().chain(&infixes) {
-            gate.get_or_insert_with(Gate::shut).admit_containing(literal);
-        }
-        slow.suffixes = (!suffixes.is_empty()).then(|| Suffixes::new(&suffixes));
-        slow.infixes = infixes.first().map(|first| infix_searcher(&infixes, first)).transpose()?;
-        slow.automata = Automaton::covering(&regulars);
+        let affixes = [Affixes::new(End::Start, &prefixes), Affixes::new(End::Finish, &suffixes)];
         Ok(Self {
-            names: (!names.is_empty()).then(|| Names::new(&names)),
-            prefixes: (!prefixes.is_empty()).then(|| Prefixes::new(&prefixes)),
-            gate,
-            slow,
+            names: names.into_iter().collect(),
+            affixes: affixes.into_iter().flatten().collect(),
+            infixes: infixes.first().map(|first| infix_searcher(&infixes, first)).transpose()?,
+            globs,
+            automata: Automaton::covering(&regulars),
+            backtracking,
         })
     }
 
-    /// `candidate` is not empty.
-    #[inline(always)]
-    pub(super) fn test<'a, V: Vector>(
-        &'a self,
-        vector: V,
-        candidate: Candidate<'_>,
-        effort: &mut Effort<'a>,
-    ) -> Verdict {
-        let (mut matched, mut doubtful) = (false, false);
-        if let Some(prefixes) = &self.prefixes {
-            (matched, doubtful) = prefixes.glance(candidate);
-        }
-        if let Some(names) = &self.names {
-            matched |= names.contains_start(candidate, candidate.bytes.len());
-        }
-        if let Some(gate) = &self.gate {
-            doubtful |= gate.admits(vector, candidate);
-        }
-        if doubtful && !matched { self.test_slowly(candidate, effort) } else { Verdict::from(matched) }
-    }
-
-    #[inline(never)]
-    fn test_slowly<'a>(&'a self, candidate: Candidate<'_>, effort: &mut Effort<'a>) -> Verdict {
-        let (slow, bytes) = (&self.slow, candidate.bytes);
-        if self.prefixes.as_ref().is_some_and(|prefixes| prefixes.matches_other(candidate))
-            || slow.automata.iter().any(|automaton| automaton.matches(bytes))
-            || slow.suffixes.as_ref().is_some_and(|suffixes| suffixes.matches(bytes))
-            || slow.infixes.as_ref().is_some_and(|infixes| infixes.is_match(bytes))
-            || slow.globs.iter().any(|glob| glob.matches(bytes))
+    pub(super) fn test<'a>(&'a self, subject: &[u8], effort: &mut Effort<'a>) -> Verdict {
+        // Patterns come before names, since a glance settles most names.
+        if self.automata.iter().any(|automaton| automaton.matches(subject))
+            || self.affixes.iter().any(|affixes| affixes.matches(subject))
+            || self.names.contains(subject)
+            || self.infixes.as_ref().is_some_and(|infixes| infixes.is_match(subject))
         {
             return Verdict::Match;
         }
         let mut verdict = Verdict::NoMatch;
-        for pcre in &slow.backtracking {
-            match pcre.test(bytes, effort) {
+        for glob in &self.globs {
+            match glob.matches(subject) {
+                Ok(true) => return Verdict::Match,
+                Ok(false) => {}
+                Err(_) => verdict = effort.out_of_memory(),
+            }
+        }
+        for pcre in &self.backtracking {
+            match pcre.test(subject, effort) {
                 Verdict::Match => return Verdict::Match,
                 Verdict::Unknown => verdict = Verdict::Unknown,
                 Verdict::NoMatch => {}

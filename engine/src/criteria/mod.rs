@@ -2,12 +2,10 @@
 
 mod affixes;
 mod byte_set;
-mod candidate;
-mod gate;
+mod glance;
 mod glob;
 mod list;
 mod matcher;
-mod names;
 mod regex;
 mod rules;
 
@@ -15,6 +13,7 @@ use std::fmt::{self, Display, Formatter};
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use glance::Hint;
 pub(crate) use regex::Effort;
 pub(crate) use rules::{Rules, Verdict};
 

@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use super::{KeyLayout, natural, php};
 use crate::pipeline::Param;
 use crate::scratch::narrow;
-use crate::text::Text;
+use crate::text::{HEAD, Text, head};
+use crate::vector::{self, Vector};
 use crate::{Subject, escape, word};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +18,7 @@ pub(crate) enum Spelling {
     Natural,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Collation {
     pub(crate) spelling: Spelling,
     /// `Php` and `Natural` have their own.
@@ -36,28 +37,13 @@ pub(super) struct Cursor {
 }
 
 impl Collation {
-    /// The first bytes of `param`, given its first raw bytes in `head`. Most names need no cursor.
-    #[inline(always)]
-    pub(crate) fn first_bytes(self, text: &Text<'_>, param: Param, head: u64, layout: KeyLayout) -> u64 {
-        let head = head & word::first_bytes(layout.text_bytes.min(param.subject_len(self.subject)));
-        let reads_as_written = match self.spelling {
-            Spelling::Raw => true,
-            Spelling::Decoded => word::equal(head, b'%') | word::equal(head, b'+') == 0,
-            Spelling::Php => php::reads_as_written(head),
-            Spelling::Natural => false,
-        };
-        if !reads_as_written {
-            self.first_bytes_by_cursor(text, param, layout)
-        } else if self.fold_case {
-            word::lowercase(head)
-        } else {
-            head
-        }
-    }
+    pub(crate) const VARIABLE: Self =
+        Self { spelling: Spelling::Php, subject: Subject::Name, fold_case: false };
 
-    #[inline(never)]
-    fn first_bytes_by_cursor(self, text: &Text<'_>, param: Param, layout: KeyLayout) -> u64 {
-        self.read(text, param, &mut self.open(text, param), layout.text_bytes)
+    /// The first eight bytes of `param`, the first one lowest.
+    #[inline(always)]
+    pub(crate) fn first_bytes(self, text: &Text<'_>, param: Param) -> u64 {
+        self.read(text, || param, &mut self.open(text, param), 8)
     }
 
     #[inline(always)]
@@ -73,9 +59,15 @@ impl Collation {
 
     /// The next `count` bytes, the first one lowest, with zeros after the end.
     #[inline(always)]
-    pub(super) fn read(self, text: &Text<'_>, param: Param, cursor: &mut Cursor, count: usize) -> u64 {
+    pub(super) fn read(
+        self,
+        text: &Text<'_>,
+        param: impl FnOnce() -> Param,
+        cursor: &mut Cursor,
+        count: usize,
+    ) -> u64 {
         if self.spelling == Spelling::Natural {
-            return natural::read(text, param, cursor, count);
+            return natural::read(text, param(), cursor, count);
         }
         let available = count.min((cursor.stop - cursor.at) as usize);
         let mut bytes = text.word(cursor.at as usize) & word::first_bytes(available);
@@ -93,12 +85,43 @@ impl Collation {
         if self.fold_case { word::lowercase(bytes) } else { bytes }
     }
 
-    pub(crate) fn compare(self, text: &Text<'_>, a: Param, b: Param) -> Ordering {
+    /// Most comparisons are settled by the first raw byte that differs.
+    #[inline(always)]
+    pub(crate) fn compare<V: Vector>(self, vector: V, text: &Text<'_>, a: Param, b: Param) -> Ordering {
+        let (window_a, window_b) = (text.window(a.start()), text.window(b.start()));
+        let (len_a, len_b) = (a.subject_len(self.subject), b.subject_len(self.subject));
+        let shared =
+            (vector.equal(head(window_a), head(window_b)).trailing_ones() as usize).min(len_a).min(len_b);
+        let byte_a = std::hint::select_unpredictable(shared < len_a, window_a[shared], 0);
+        let byte_b = std::hint::select_unpredictable(shared < len_b, window_b[shared], 0);
+        match self.spelling {
+            _ if shared == HEAD => {}
+            Spelling::Raw if !self.fold_case => return byte_a.cmp(&byte_b),
+            Spelling::Php if !self.fold_case => {
+                let escapes = |window, len: usize| {
+                    vector::before(php::escapes(vector, head(window)), len.min(shared + 1))
+                };
+                let is_plain = escapes(window_a, len_a) | escapes(window_b, len_b) == 0;
+                let (byte_a, byte_b) = (php::undotted(byte_a), php::undotted(byte_b));
+                if (is_plain & (byte_a != byte_b)) | (byte_a | byte_b == 0) {
+                    return byte_a.cmp(&byte_b);
+                }
+            }
+            Spelling::Raw | Spelling::Decoded | Spelling::Php if byte_a | byte_b == 0 => {
+                return Ordering::Equal;
+            }
+            _ => {}
+        }
+        self.compare_by_reading(text, a, b)
+    }
+
+    #[inline(never)]
+    fn compare_by_reading(self, text: &Text<'_>, a: Param, b: Param) -> Ordering {
         let layout = KeyLayout::NO_INDEX;
         let (mut cursor_a, mut cursor_b) = (self.open(text, a), self.open(text, b));
         loop {
-            let key_a = self.read(text, a, &mut cursor_a, layout.text_bytes).swap_bytes();
-            let key_b = self.read(text, b, &mut cursor_b, layout.text_bytes).swap_bytes();
+            let key_a = self.read(text, || a, &mut cursor_a, layout.text_bytes).swap_bytes();
+            let key_b = self.read(text, || b, &mut cursor_b, layout.text_bytes).swap_bytes();
             if !layout.tied(key_a, key_b) {
                 return key_a.cmp(&key_b);
             }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::pipeline::Param;
-use crate::text::Text;
+use crate::text::{Head, Text, head};
 use crate::vector::{Baseline, Vector};
 use crate::{escape, word};
 
@@ -16,10 +16,7 @@ pub(crate) struct Variable {
 #[inline]
 pub(crate) fn variable(text: &Text<'_>, param: Param) -> Variable {
     let name = param.start()..param.name_end();
-    let window = text.window(name.start);
-    let first_special = (Baseline.find_in_head(window, b'%') | Baseline.find_in_head(window, b'[') | 1 << 32)
-        .trailing_zeros();
-    if name.len() <= first_special as usize && !matches!(window[0], b' ' | b'+') {
+    if name.len() <= escapes(Baseline, head(text.window(name.start))).trailing_zeros() as usize {
         return Variable { spelt_at: name, has_subscript: false };
     }
     variable_by_decoding(text.bytes(), name)
@@ -46,11 +43,16 @@ fn variable_by_decoding(url: &[u8], name: Range<usize>) -> Variable {
     Variable { spelt_at: start..at, has_subscript: false }
 }
 
-/// Whether a name that starts with these bytes has a variable that starts with them too.
+/// The places of space, `%`, `+` and `[`, and of a few rare bytes between them. Before the first of
+/// them, a name's variable is its bytes [`undotted`].
 #[inline(always)]
-pub(super) fn reads_as_written(head: u64) -> bool {
-    // The range holds space, `%`, `+` and `.`. Of its other bytes only `-` is common.
-    (word::within(head, b' ', b'.') & !word::equal(head, b'-')) | word::equal(head, b'[') == 0
+pub(crate) fn escapes<V: Vector>(vector: V, name: &Head) -> u32 {
+    vector.within(name, b' ', b'+') | vector.find(name, b'[')
+}
+
+#[inline(always)]
+pub(crate) fn undotted(byte: u8) -> u8 {
+    if byte == b'.' { b'_' } else { byte }
 }
 
 /// Turns the decoded bytes that a variable cannot hold into `_`.

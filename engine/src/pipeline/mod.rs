@@ -6,14 +6,17 @@ mod plan;
 mod select;
 mod split;
 
-pub(crate) use params::{Param, Params};
+pub(crate) use params::Params;
 pub(crate) use plan::{Plan, Sieve};
+pub(crate) use split::{Param, Pieces};
 
 use crate::criteria::Effort;
 use crate::scratch::OutOfMemory;
 use crate::text::{Tail, Text};
-use crate::vector::{Job, Vector, VectorPath};
-use crate::{Answer, Host, Url, Warning};
+use crate::vector::{Baseline, Job, Vector, VectorPath};
+use crate::{Answer, Fate, Host, Url, Warning};
+use select::KeySlots;
+use split::Starts;
 
 /// What to return of the normalised URL.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,7 +37,7 @@ pub(crate) fn run(
     match part {
         Part::Url if !url.has_query() => Answer::UNCHANGED,
         Part::Query if url.query().is_none_or(<[u8]>::is_empty) => Answer::Unset,
-        _ => url.vector_path.unwrap_or_else(VectorPath::best).run(Call {
+        _ => url.vector_path.unwrap_or_else(VectorPath::best).run(&mut Call {
             plan,
             sieve,
             url,
@@ -43,6 +46,19 @@ pub(crate) fn run(
             host,
         }),
     }
+}
+
+/// Takes a URL that has a query through the steps, and tells `after` what each one leaves.
+pub(crate) fn watch(
+    plan: &Plan,
+    sieve: Option<Sieve<'_>>,
+    url: Url<'_>,
+    after: impl FnMut(Fate, &Params<'_>),
+) -> Result<(), OutOfMemory> {
+    let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
+    let pieces = Pieces::new(Baseline, Text::new(url.bytes, &mut tail), url.mark, &mut starts)?;
+    Params::select(Baseline, &pieces, plan, sieve, &mut Effort::default(), &mut keys)?
+        .arrange(Baseline, plan, after)
 }
 
 /// A call on a URL that has a query.
@@ -55,11 +71,12 @@ struct Call<'a> {
     host: &'a mut dyn Host,
 }
 
-impl Job for Call<'_> {
+impl Job for &mut Call<'_> {
     type Output = Answer;
 
-    #[inline(always)]
-    fn run<V: Vector>(mut self, vector: V) -> Answer {
+    // Inlining would put the stack frames of all paths in the caller's.
+    #[inline(never)]
+    fn run<V: Vector>(self, vector: V) -> Answer {
         let mut effort = Effort::default();
         let answer = self.normalise(vector, &mut effort);
         effort.report(self.host);
@@ -79,18 +96,24 @@ impl<'a> Call<'a> {
     ) -> Result<Answer, Warning<'static>> {
         let plan = self.plan;
         let mut tail = Tail::new();
-        let text = Text::new(self.url.bytes, &mut tail);
-        let mut params = Params::new();
-        let selection = params.select(vector, &text, self.url.mark, plan, self.sieve, effort)?;
-        let reordered = arrange(vector, &text, plan, &mut params, selection.in_order, |_, _| {})?;
+        let mut starts = Starts::new();
+        let mut keys = KeySlots::new();
+        let pieces = Pieces::new(vector, Text::new(self.url.bytes, &mut tail), self.url.mark, &mut starts)?;
+        let mut params = Params::select(vector, &pieces, plan, self.sieve, effort, &mut keys)?;
+        let was_sorted = params.is_sorted && plan.only_sorts_by_first_key;
+        if !was_sorted {
+            params.arrange(vector, plan, |_, _| {})?;
+        }
 
-        let bare_mark_stays = plan.keep_nameless && self.url.query() == Some(&[]);
-        let unchanged = (params.len() == selection.pieces && !reordered) || bare_mark_stays;
+        let bare_mark_stays = plan.keep_nameless && self.url.query().is_some_and(<[u8]>::is_empty);
+        let unchanged = was_sorted || params.are_as_written() || bare_mark_stays;
         Ok(match self.part {
             Part::Url if unchanged => Answer::UNCHANGED,
             Part::Query if unchanged && self.fragment.is_empty() => self.input(),
-            Part::Query if params.len() == 0 => Answer::InputFrom(self.url.bytes.len() + self.fragment.len()),
-            _ => Answer::Built(self.join(&text, &params)?),
+            Part::Query if params.keys.is_empty() => {
+                Answer::InputFrom(self.url.bytes.len() + self.fragment.len())
+            }
+            _ => Answer::Built(self.join(vector, &params)?),
         })
     }
 
@@ -101,39 +124,4 @@ impl<'a> Call<'a> {
             Part::Query => Answer::InputFrom(self.url.mark + 1),
         }
     }
-}
-
-/// A step that drops parameters after the criteria have.
-#[derive(Clone, Copy)]
-pub(crate) enum Step {
-    Dedupe,
-    Uniq,
-}
-
-/// Dedupes, sorts and applies `uniq`. Returns whether sorting moved anything.
-#[inline(always)]
-pub(crate) fn arrange<V: Vector>(
-    vector: V,
-    text: &Text<'_>,
-    plan: &Plan,
-    params: &mut Params,
-    mut in_order: bool,
-    mut after: impl FnMut(Step, &Params),
-) -> Result<bool, OutOfMemory> {
-    if let Some((collation, keep)) = plan.dedupe {
-        params.dedupe(vector, text, collation, keep)?;
-        params.rekey(text, plan.order);
-        in_order = false;
-        after(Step::Dedupe, params);
-    }
-    let mut reordered = false;
-    if let (Some(collation), false) = (plan.order, in_order) {
-        params.sort(vector, text, collation)?;
-        reordered = params.is_reordered();
-    }
-    if let Some(collation) = plan.uniq {
-        params.uniq(text, collation);
-        after(Step::Uniq, params);
-    }
-    Ok(reordered)
 }

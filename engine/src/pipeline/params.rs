@@ -1,137 +1,125 @@
 //! The parameters that are still in, and the steps that reorder or thin them.
 
-use crate::order::{Collation, KeyLayout, Sorter, Spelling, php};
-use crate::scratch::{OutOfMemory, Scratch, narrow};
-use crate::text::Text;
-use crate::vector::Vector;
-use crate::{Occurrence, Subject};
+use super::{Pieces, Plan};
+use crate::order::{self, Collation, Keys, Spelling, php};
+use crate::scratch::OutOfMemory;
+use crate::vector::{Baseline, Vector};
+use crate::{Fate, Occurrence};
 
-/// Where one parameter is in the URL.
-#[derive(Clone, Copy)]
-pub(crate) struct Param {
-    start: u32,
-    name_len: u32,
-    len: u32,
+pub(crate) struct Params<'a> {
+    pub(super) pieces: &'a Pieces<'a>,
+    /// In the result's order.
+    pub(super) keys: Keys<'a>,
+    /// What the keys hold the first bytes of, or are sorted by.
+    pub(super) keyed_by: Collation,
+    /// True only if the keys are in that order.
+    pub(super) is_sorted: bool,
 }
 
-impl Param {
+impl Params<'_> {
+    /// Takes the steps that follow the criteria. `after` hears of each one that can drop parameters.
     #[inline(always)]
-    pub(crate) fn new(start: usize, name_len: usize, len: usize) -> Self {
-        Self { start: narrow(start), name_len: narrow(name_len), len: narrow(len) }
-    }
-
-    #[inline(always)]
-    pub(crate) fn start(self) -> usize {
-        self.start as usize
-    }
-
-    #[inline(always)]
-    pub(crate) fn name_end(self) -> usize {
-        self.start() + self.name_len as usize
-    }
-
-    #[inline(always)]
-    pub(crate) fn end(self) -> usize {
-        self.start() + self.len as usize
-    }
-
-    #[inline(always)]
-    pub(crate) fn subject_len(self, subject: Subject) -> usize {
-        match subject {
-            Subject::Name => self.name_len as usize,
-            Subject::Param => self.len as usize,
-        }
-    }
-}
-
-pub(crate) struct Params {
-    /// In the URL's order.
-    pub(super) list: Scratch<Param>,
-    /// In the result's order. Each holds an index into `list`.
-    pub(super) keys: Scratch<u64>,
-    pub(super) layout: KeyLayout,
-}
-
-impl Params {
-    #[inline(always)]
-    pub(crate) fn new() -> Self {
-        Self { list: Scratch::new(), keys: Scratch::new(), layout: KeyLayout::for_count(0) }
-    }
-
-    #[inline(always)]
-    pub(super) fn len(&self) -> usize {
-        self.keys.len()
-    }
-
-    #[inline(always)]
-    pub(crate) fn iter(&self) -> impl Iterator<Item = Param> {
-        let (list, layout) = (self.list.as_slice(), self.layout);
-        self.keys.iter().map(move |&key| list[layout.index(key)])
-    }
-
-    #[inline(always)]
-    pub(super) fn is_reordered(&self) -> bool {
-        self.keys.iter().enumerate().any(|(place, &key)| self.layout.index(key) != place)
-    }
-
-    /// Puts the keys back in the URL's order, holding the first bytes under `collation`.
-    #[inline(never)]
-    pub(super) fn rekey(&mut self, text: &Text<'_>, collation: Option<Collation>) {
-        self.keys.truncate(self.list.len());
-        for (index, (key, &param)) in self.keys.iter_mut().zip(&self.list).enumerate() {
-            let first =
-                collation.map_or(0, |by| by.first_bytes(text, param, text.word(param.start()), self.layout));
-            *key = KeyLayout::key(first, index);
-        }
-    }
-
-    /// The keys must have been made with the same `collation`.
-    #[inline(always)]
-    pub(super) fn sort<V: Vector>(
+    pub(super) fn arrange<V: Vector>(
         &mut self,
         vector: V,
-        text: &Text<'_>,
-        collation: Collation,
+        plan: &Plan,
+        mut after: impl FnMut(Fate, &Self),
     ) -> Result<(), OutOfMemory> {
-        Sorter { vector, text, collation, layout: self.layout, params: &self.list }.sort(&mut self.keys)
+        if plan.drop_empty {
+            self.drop_empty();
+        }
+        after(Fate::Filtered, self);
+        if let Some((name, keep)) = plan.dedupe {
+            self.dedupe(vector, name, keep, plan.order.is_some())?;
+            after(Fate::Duplicate, self);
+        }
+        if let Some(collation) = plan.order {
+            self.sort(vector, collation)?;
+        }
+        if let Some(subject) = plan.uniq {
+            self.drop_repeats(subject, false);
+            after(Fate::Repeat, self);
+        }
+        Ok(())
     }
 
-    /// Keeps one of each name. The keys are stale afterwards.
+    pub(crate) fn starts(&self) -> impl Iterator<Item = usize> {
+        self.keys.iter().map(|&key| self.pieces.get(key).start)
+    }
+
+    /// Whether every piece is still there, and in its place.
+    #[inline(always)]
+    pub(super) fn are_as_written(&self) -> bool {
+        let in_place = |(place, &key)| self.pieces.layout.index(key) == place;
+        self.keys.len() == self.pieces.len() && self.keys.iter().enumerate().all(in_place)
+    }
+
     #[inline(never)]
-    pub(super) fn dedupe<V: Vector>(
-        &mut self,
-        vector: V,
-        text: &Text<'_>,
-        name: Collation,
-        keep: Occurrence,
-    ) -> Result<(), OutOfMemory> {
-        const DROPPED: u32 = 0;
-        self.rekey(text, Some(name));
-        self.sort(vector, text, name)?;
-        if keep == Occurrence::Last {
-            self.keys.reverse();
+    fn drop_empty(&mut self) {
+        self.keys.retain(|key| {
+            let param = self.pieces.param(Baseline, key);
+            param.end() != param.name_end() + 1
+        });
+    }
+
+    #[inline(always)]
+    fn sort<V: Vector>(&mut self, vector: V, collation: Collation) -> Result<(), OutOfMemory> {
+        if self.keyed_by != collation {
+            self.rekey(collation);
         }
-        let list = self.list.as_mut_slice();
-        let mut previous = None;
-        for &key in &self.keys {
-            let slot = &mut list[self.layout.index(key)];
-            let param = *slot;
-            // An array element neither goes nor displaces a plain name: `a=2` resets the array in
-            // `a[]=1&a=2&a[]=3`.
-            if name.spelling == Spelling::Php && php::variable(text, param).has_subscript {
-                continue;
-            }
-            if previous.replace(param).is_some_and(|previous| name.compare(text, previous, param).is_eq()) {
-                slot.len = DROPPED;
-            }
+        if !std::mem::replace(&mut self.is_sorted, true) {
+            order::sort(vector, self.pieces, &self.keyed_by, &mut self.keys)?;
         }
-        self.list.retain(|param| param.len != DROPPED);
         Ok(())
     }
 
     #[inline(never)]
-    pub(super) fn uniq(&mut self, text: &Text<'_>, subject: Collation) {
-        let param = |key: u64| self.list[self.layout.index(key)];
-        self.keys.dedup_by(|next, kept| subject.compare(text, param(*kept), param(*next)).is_eq());
+    fn rekey(&mut self, collation: Collation) {
+        let Pieces { text, layout, .. } = self.pieces;
+        for key in self.keys.iter_mut() {
+            *key = layout
+                .key(collation.first_bytes(text, self.pieces.param(Baseline, *key)), layout.index(*key));
+        }
+        (self.keyed_by, self.is_sorted) = (collation, false);
+    }
+
+    /// Keeps one of each name. Unless they are `to_be_sorted`, the rest go back in the URL's order.
+    #[inline(never)]
+    fn dedupe<V: Vector>(
+        &mut self,
+        vector: V,
+        name: Collation,
+        keep: Occurrence,
+        to_be_sorted: bool,
+    ) -> Result<(), OutOfMemory> {
+        self.sort(vector, name)?;
+        if keep == Occurrence::Last {
+            self.keys.reverse();
+        }
+        // An array element neither goes nor displaces a plain name: `a=2` resets the array in
+        // `a[]=1&a=2&a[]=3`.
+        self.drop_repeats(name, name.spelling == Spelling::Php);
+        if keep == Occurrence::Last {
+            self.keys.reverse();
+        }
+        if !to_be_sorted {
+            self.keys.iter_mut().for_each(|key| *key &= self.pieces.layout.index_mask());
+            self.keys.sort_unstable();
+        }
+        Ok(())
+    }
+
+    /// Drops each parameter that equals the one kept before it.
+    #[inline(never)]
+    fn drop_repeats(&mut self, collation: Collation, passes_over_subscripts: bool) {
+        let text = &self.pieces.text;
+        let mut previous = None;
+        self.keys.retain(|key| {
+            let param = self.pieces.param(Baseline, key);
+            (passes_over_subscripts && php::variable(text, param).has_subscript)
+                || previous
+                    .replace(param)
+                    .is_none_or(|previous| collation.compare(Baseline, text, previous, param).is_ne())
+        });
     }
 }

@@ -13,6 +13,26 @@ pub(crate) struct Plan {
     pub(crate) dedupe: Option<(Collation, Occurrence)>,
     pub(crate) order: Option<Collation>,
     pub(crate) uniq: Option<Collation>,
+    pub(crate) first_key: FirstKey,
+    /// Then parameters that are already in that order need no further step.
+    pub(crate) only_sorts_by_first_key: bool,
+}
+
+/// The keys that are made in the pass over all parameters. Other orders key them again.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum FirstKey {
+    Name,
+    /// Criteria see whole parameters too, and only then.
+    Param,
+    Variable,
+}
+
+impl FirstKey {
+    #[inline(always)]
+    pub(super) fn collation(self) -> Collation {
+        let raw = |subject| Collation { spelling: Spelling::Raw, subject, fold_case: false };
+        [raw(Subject::Name), raw(Subject::Param), Collation::VARIABLE][self as usize]
+    }
 }
 
 impl Plan {
@@ -21,7 +41,19 @@ impl Plan {
         let by_subject = Collation { spelling, subject: options.subject, fold_case: options.ignore_case };
         let by_name = Collation { subject: Subject::Name, ..by_subject };
         let by_variable = Collation { spelling: Spelling::Php, ..by_name };
+        let (first_key, sorts_by_first_key) = match (options.subject, options.order) {
+            (Subject::Name, Some(Order::Php)) => (FirstKey::Variable, true),
+            (Subject::Name, order) => {
+                (FirstKey::Name, matches!(order, Some(Order::Bytes)) && !options.decode)
+            }
+            (Subject::Param, order) => {
+                (FirstKey::Param, matches!(order, Some(Order::Bytes)) && !options.decode)
+            }
+        };
+        let has_other_steps = options.drop_empty || options.uniq || options.dedupe.is_some();
         Self {
+            first_key,
+            only_sorts_by_first_key: sorts_by_first_key && !options.ignore_case && !has_other_steps,
             keep_fragment: options.keep_fragment,
             keep_nameless: false,
             drop_empty: options.drop_empty,

@@ -1,81 +1,125 @@
 //! The one pass over all parameters: find the name, test the criteria, make the sort key.
 
-use super::split::{self, Ends};
-use super::{Param, Params, Plan, Sieve};
-use crate::Mode;
-use crate::criteria::{Effort, Verdict};
-use crate::order::KeyLayout;
-use crate::scratch::{self, OutOfMemory};
-use crate::text::{Text, head};
-use crate::vector::Vector;
+use std::mem::MaybeUninit;
 
-pub(crate) struct Selection {
-    /// How many pieces the query has, empty ones included.
-    pub(super) pieces: usize,
-    /// True only if sorting would move nothing.
-    pub(crate) in_order: bool,
+use super::plan::FirstKey;
+use super::{Params, Pieces, Plan, Sieve};
+use crate::criteria::{Effort, Hint, Verdict};
+use crate::order::{Collation, Keys, php};
+use crate::scratch::{INLINE_PARAMS, OutOfMemory, Scratch};
+use crate::text::{HEAD, first_word, head};
+use crate::vector::{self, BLOCK, Baseline, Vector};
+use crate::{Mode, word};
+
+pub(super) type KeySlots = Scratch<u64, { INLINE_PARAMS + BLOCK }>;
+
+/// What the pass needs only for the rare parameter.
+struct Selector<'a, 'r> {
+    pieces: &'a Pieces<'a>,
+    plan: &'a Plan,
+    sieve: Option<Sieve<'r>>,
+    effort: &'a mut Effort<'r>,
 }
 
-impl Params {
-    /// Fills an empty list with the parameters after the `?` at `mark` that `plan` and `sieve` let in.
+impl<'a> Params<'a> {
+    /// The named parameters that `sieve` lets in, keyed as `plan.first_key` says.
     #[inline(always)]
-    pub(crate) fn select<'a, V: Vector>(
+    pub(super) fn select<'r, V: Vector>(
+        vector: V,
+        pieces: &'a Pieces<'a>,
+        plan: &Plan,
+        sieve: Option<Sieve<'r>>,
+        effort: &mut Effort<'r>,
+        scratch: &'a mut KeySlots,
+    ) -> Result<Self, OutOfMemory> {
+        const NAME: u8 = FirstKey::Name as u8;
+        const PARAM: u8 = FirstKey::Param as u8;
+        const VARIABLE: u8 = FirstKey::Variable as u8;
+        let slots = scratch.slots(pieces.len() + BLOCK)?;
+        let selector = &mut Selector { pieces, plan, sieve, effort };
+        let (kept, is_sorted) = match (plan.first_key, sieve.is_some()) {
+            (FirstKey::Name, false) => selector.run::<V, NAME, false>(vector, slots),
+            (FirstKey::Name, true) => selector.run::<V, NAME, true>(vector, slots),
+            (FirstKey::Param, false) => selector.run::<V, PARAM, false>(vector, slots),
+            (FirstKey::Param, true) => selector.run::<V, PARAM, true>(vector, slots),
+            (FirstKey::Variable, false) => selector.run::<V, VARIABLE, false>(vector, slots),
+            (FirstKey::Variable, true) => selector.run::<V, VARIABLE, true>(vector, slots),
+        };
+        // SAFETY: `kept` passed a slot only after the loop had written it.
+        let keys = unsafe { Keys::new(slots, kept) };
+        Ok(Self {
+            pieces,
+            keys,
+            keyed_by: plan.first_key.collation(),
+            is_sorted: is_sorted & (kept == pieces.len()),
+        })
+    }
+}
+
+impl Selector<'_, '_> {
+    /// Returns how many keys it wrote, and whether their texts strictly ascend.
+    #[inline(always)]
+    fn run<V: Vector, const KEY: u8, const SIEVES: bool>(
         &mut self,
         vector: V,
-        text: &Text<'_>,
-        mark: usize,
-        plan: &Plan,
-        sieve: Option<Sieve<'a>>,
-        effort: &mut Effort<'a>,
-    ) -> Result<Selection, OutOfMemory> {
-        let mut ends = Ends::new();
-        split::find_ends(vector, text, mark + 1, &mut ends)?;
-        let layout = KeyLayout::for_count(ends.len());
-        let list = scratch::spare(&mut self.list, ends.len())?;
-        let keys = scratch::spare(&mut self.keys, ends.len())?;
-
-        let (mut kept, mut start) = (0, mark + 1);
-        let (mut in_order, mut ceiling) = (true, 0);
-        for &end in &ends {
-            let len = end as usize - start;
-            let window = text.window(start);
-            let name_len = split::name_len(vector, text, window, start, len);
-            let param = Param::new(start, name_len, len);
-            start = end as usize + 1;
-            if (name_len == 0 && (len == 0 || !plan.keep_nameless))
-                || (plan.drop_empty && len == name_len + 1)
-            {
-                continue;
-            }
-
-            let mut key = kept as u64;
-            if let Some(collation) = plan.order {
-                key = KeyLayout::key(
-                    collation.first_bytes(text, param, u64::from_le_bytes(*head(window)), layout),
-                    kept,
-                );
-                in_order &= ceiling < key;
-                ceiling = layout.ceiling(key);
-            }
-            // Every parameter is written and only the count depends on the verdict, which a branch
-            // predictor could not guess.
-            list[kept].write(param);
-            keys[kept].write(key);
-            kept += match sieve {
-                None => 1,
-                Some(Sieve { rules, mode }) => {
-                    let unwanted = if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch };
-                    usize::from(rules.test(vector, text, window, param, effort) != unwanted)
+        slots: &mut [MaybeUninit<u64>],
+    ) -> (usize, bool) {
+        vector.kernel(
+            #[inline(always)]
+            move || {
+                let (layout, sieve) = (self.pieces.layout, self.sieve);
+                let glance = SIEVES.then(|| sieve.unwrap().rules.glance());
+                let hit_goes = sieve
+                    .is_some_and(|sieve| (sieve.mode == Mode::Drop) != sieve.rules.has_only_exceptions());
+                let (mut kept, mut descents, mut ceiling) = (0, 0, 0);
+                for (index, piece) in self.pieces.iter().enumerate() {
+                    let name_len = piece.name_len_in_head(vector);
+                    let len = if KEY == FirstKey::Param as u8 { piece.len.min(HEAD) } else { name_len };
+                    let raw = first_word(piece.window) & word::first_bytes(len);
+                    let mut text = raw;
+                    if KEY == FirstKey::Variable as u8 {
+                        text = u64::from_le_bytes(raw.to_le_bytes().map(php::undotted));
+                        if vector::before(php::escapes(vector, head(piece.window)), len) & 0xff != 0 {
+                            text = self.escaped_variable(index);
+                        }
+                    }
+                    let key = layout.key(text, index);
+                    descents += usize::from(key <= ceiling);
+                    ceiling = key | layout.index_mask();
+                    // Every key is written and only the count depends on the verdict, which a
+                    // branch predictor could not guess.
+                    slots[kept].write(key);
+                    kept +=
+                        usize::from(match glance.map(|glance| glance.at(vector, piece.window, len, raw)) {
+                            _ if name_len == 0 => self.keeps_nameless(index),
+                            None => true,
+                            Some(Hint::Unsure) => self.keeps_after_a_closer_look(index),
+                            Some(hint) => (hint == Hint::Hit) != hit_goes,
+                        });
                 }
-            };
-        }
+                (kept, descents == 0)
+            },
+        )
+    }
 
-        // SAFETY: `kept` passed a slot of either list only after the loop had written it.
-        unsafe {
-            self.list.set_len(kept);
-            self.keys.set_len(kept);
-        }
-        self.layout = layout;
-        Ok(Selection { pieces: ends.len(), in_order })
+    #[cold]
+    #[inline(never)]
+    fn escaped_variable(&self, index: usize) -> u64 {
+        Collation::VARIABLE.first_bytes(&self.pieces.text, self.pieces.param(Baseline, index as u64))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn keeps_nameless(&self, index: usize) -> bool {
+        self.plan.keep_nameless && self.pieces.get(index as u64).len > 0
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn keeps_after_a_closer_look(&mut self, index: usize) -> bool {
+        let Some(Sieve { rules, mode }) = self.sieve else { return true };
+        let param = self.pieces.param(Baseline, index as u64);
+        let subject = &self.pieces.text.bytes()[param.start()..][..param.subject_len(rules.subject)];
+        rules.test(subject, self.effort) != if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch }
     }
 }

@@ -1,65 +1,184 @@
-//! Finding the separators.
+//! Cutting the query at its separators.
 
+use std::mem::MaybeUninit;
+
+use crate::Subject;
+use crate::order::KeyLayout;
 use crate::scratch::{self, INLINE_PARAMS, OutOfMemory, Scratch, narrow};
-use crate::text::{Text, WINDOW, Window};
+use crate::text::{HEAD, Text, WINDOW, Window, head};
 use crate::vector::Vector;
-
-/// The offset at which each piece of a query ends.
-pub(super) type Ends = Scratch<u32, { INLINE_PARAMS + WINDOW }>;
 
 /// Offsets are written this many at a time, needed or not, to spare a branch for each.
 const BATCH: usize = 8;
+/// The most slots that one window can fill.
+const SLACK: usize = WINDOW.next_multiple_of(BATCH);
+const INLINE_STARTS: usize = INLINE_PARAMS + SLACK;
 
-#[inline(always)]
-pub(super) fn find_ends<V: Vector>(
-    vector: V,
-    text: &Text<'_>,
-    query_start: usize,
-    ends: &mut Ends,
-) -> Result<(), OutOfMemory> {
-    let len = text.bytes().len();
-    if u32::try_from(len + 2 * WINDOW).is_err() {
-        return Err(OutOfMemory);
+pub(super) type Starts = Scratch<u32, INLINE_STARTS>;
+
+/// All that stands between the separators of a query, empty pieces too.
+#[derive(Clone, Copy)]
+pub(crate) struct Pieces<'a> {
+    pub(crate) text: Text<'a>,
+    /// Where each piece starts, inside the text or at its end, and then where one more would.
+    starts: &'a [u32],
+    /// Has room for the index of any piece.
+    pub(crate) layout: KeyLayout,
+}
+
+/// One piece, for the hot loops.
+#[derive(Clone, Copy)]
+pub(super) struct Piece<'a> {
+    pub(super) start: usize,
+    pub(super) len: usize,
+    /// The text from `start` on.
+    pub(super) window: &'a Window,
+}
+
+/// Where one parameter and its name are in the URL.
+#[derive(Clone, Copy)]
+pub(crate) struct Param {
+    start: usize,
+    name_len: usize,
+    len: usize,
+}
+
+impl<'a> Pieces<'a> {
+    /// Splits what follows the `?` at `mark`.
+    #[inline(always)]
+    pub(super) fn new<V: Vector>(
+        vector: V,
+        text: Text<'a>,
+        mark: usize,
+        scratch: &'a mut Starts,
+    ) -> Result<Self, OutOfMemory> {
+        if u32::try_from(text.bytes().len() + 2 * WINDOW).is_err() {
+            return Err(OutOfMemory);
+        }
+        let query = &text.bytes()[mark + 1..];
+        let mut room = INLINE_STARTS;
+        let count = loop {
+            let slots = scratch.slots(room)?;
+            let found = vector.kernel(
+                #[inline(always)]
+                || find_starts(vector, text, mark + 1, slots),
+            );
+            match found {
+                Some(count) => break count,
+                None => room = memchr::memchr_iter(b'&', query).count() + 2 + SLACK,
+            }
+        };
+        // SAFETY: `find_starts` has written that many of these very slots.
+        let starts = unsafe { scratch::written(&mut scratch.slots(room)?[..count]) };
+        Ok(Self { text, starts, layout: KeyLayout::for_count(count - 1) })
     }
-    let mut at = query_start;
+
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline(always)]
+    pub(super) fn iter(&self) -> impl Iterator<Item = Piece<'a>> + use<'a> {
+        let text = self.text;
+        self.starts.windows(2).map(move |bounds| piece(text, bounds))
+    }
+
+    /// The piece whose index is in `key`.
+    #[inline(always)]
+    pub(super) fn get(&self, key: u64) -> Piece<'a> {
+        let index = self.layout.index(key);
+        piece(self.text, &self.starts[index..index + 2])
+    }
+
+    /// Like [`Self::get`], with the name found.
+    #[inline(always)]
+    pub(crate) fn param<V: Vector>(&self, vector: V, key: u64) -> Param {
+        let piece = self.get(key);
+        let mut name_len = piece.name_len_in_head(vector);
+        if name_len == HEAD {
+            name_len = long_name_len(&self.text.bytes()[piece.start..][..piece.len]);
+        }
+        Param { start: piece.start, name_len, len: piece.len }
+    }
+}
+
+/// `bounds` are two neighbours in [`Pieces::starts`].
+#[inline(always)]
+fn piece<'a>(text: Text<'a>, bounds: &[u32]) -> Piece<'a> {
+    let start = bounds[0] as usize;
+    // SAFETY: only the last of the starts is past the end of the text.
+    Piece { start, len: bounds[1] as usize - start - 1, window: unsafe { text.window_unchecked(start) } }
+}
+
+/// Returns how many slots it wrote, or `None` if there were too few.
+#[inline(always)]
+fn find_starts<V: Vector>(
+    vector: V,
+    text: Text<'_>,
+    query_start: usize,
+    slots: &mut [MaybeUninit<u32>],
+) -> Option<usize> {
+    let len = text.bytes().len();
+    slots.first_mut()?.write(narrow(query_start));
+    let (mut at, mut count) = (query_start, 1);
     loop {
-        let remaining = len - at;
-        let is_last = remaining < WINDOW;
-        let mut found = vector.find64(text.window(at), b'&') | u64::from(is_last) << (remaining % WINDOW);
-        let count = found.count_ones() as usize;
-        for batch in scratch::spare(ends, WINDOW)?.as_chunks_mut::<BATCH>().0 {
+        let room: &mut [_; SLACK] = slots.get_mut(count..)?.first_chunk_mut()?;
+        let mut found = vector.find_in_window(text.window(at), b'&');
+        count += found.count_ones() as usize;
+        for batch in room.as_chunks_mut::<BATCH>().0 {
             for slot in batch {
-                slot.write(narrow(at) + found.trailing_zeros());
+                // SAFETY: it is a valid slot. Volatile keeps the compiler from gathering the offsets
+                // in a vector, which is slower.
+                unsafe { slot.as_mut_ptr().write_volatile(narrow(at) + 1 + found.trailing_zeros()) };
                 found &= found.wrapping_sub(1);
             }
             if found == 0 {
                 break;
             }
         }
-        // SAFETY: the loop wrote one slot for each bit that was set.
-        unsafe { ends.set_len(ends.len() + count) };
-        if is_last {
-            return Ok(());
-        }
         at += WINDOW;
+        if at >= len {
+            slots.get_mut(count)?.write(narrow(len + 1));
+            return Some(count + 1);
+        }
     }
-}
-
-/// The length of the name of the parameter of `len` bytes at `start`, whose window is given.
-#[inline(always)]
-pub(super) fn name_len<V: Vector>(
-    vector: V,
-    text: &Text<'_>,
-    window: &Window,
-    start: usize,
-    len: usize,
-) -> usize {
-    const HEAD: usize = 32;
-    let in_head = len.min((vector.find_in_head(window, b'=') | 1 << HEAD).trailing_zeros() as usize);
-    if in_head < HEAD { in_head } else { long_name_len(&text.bytes()[start..start + len]) }
 }
 
 #[cold]
 fn long_name_len(param: &[u8]) -> usize {
     memchr::memchr(b'=', param).unwrap_or(param.len())
+}
+
+impl Piece<'_> {
+    /// The length of the name, or of a head if that is less.
+    #[inline(always)]
+    pub(super) fn name_len_in_head<V: Vector>(self, vector: V) -> usize {
+        self.len.min(vector.find(head(self.window), b'=').trailing_zeros() as usize)
+    }
+}
+
+impl Param {
+    #[inline(always)]
+    pub(crate) fn start(self) -> usize {
+        self.start
+    }
+
+    #[inline(always)]
+    pub(crate) fn name_end(self) -> usize {
+        self.start + self.name_len
+    }
+
+    #[inline(always)]
+    pub(crate) fn end(self) -> usize {
+        self.start + self.len
+    }
+
+    #[inline(always)]
+    pub(crate) fn subject_len(self, subject: Subject) -> usize {
+        match subject {
+            Subject::Name => self.name_len,
+            Subject::Param => self.len,
+        }
+    }
 }

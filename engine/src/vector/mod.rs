@@ -3,42 +3,82 @@
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use crate::text::{Window, head};
+use crate::order::{KeyLayout, Keys};
+use crate::text::{Head, Window};
 use crate::word;
 
+/// Keys are handled this many at a time.
+pub(crate) const BLOCK: usize = 8;
+
 /// A set of vector instructions. Holding a value proves that the processor has them.
+///
+/// A `u32` result has one bit for each place, the first place lowest.
 pub(crate) trait Vector: Copy {
-    /// One bit for each place that holds `byte`, the first place lowest.
-    fn find32(self, bytes: &[u8; 32], byte: u8) -> u64;
+    /// The places at which both hold the same byte.
+    fn equal(self, a: &Head, b: &Head) -> u32;
+
+    /// The places that hold a byte in the ASCII range `low..=high`.
+    fn within(self, bytes: &Head, low: u8, high: u8) -> u32;
+
+    /// Runs `body`, which must be `#[inline(always)]`, as a function with these instructions.
+    ///
+    /// Each hot loop is a function of its own, so that all it needs stays in registers.
+    #[inline(never)]
+    fn kernel<T>(self, body: impl FnOnce() -> T) -> T {
+        body()
+    }
 
     /// Sorts keys that are all different.
     #[inline(always)]
-    fn sort(self, keys: &mut [u64]) {
+    fn sort(self, keys: &mut Keys<'_>) {
         keys.sort_unstable();
     }
 
+    /// The places at which a key is [`KeyLayout::tied`] with the next.
     #[inline(always)]
-    fn find64(self, window: &Window, byte: u8) -> u64 {
-        let halves = window.as_chunks().0;
-        self.find32(&halves[0], byte) | self.find32(&halves[1], byte) << 32
+    fn ties(self, keys: &[u64; BLOCK + 1], layout: KeyLayout) -> u32 {
+        keys.windows(2).rev().fold(0, |found, pair| found << 1 | u32::from(layout.tied(pair[0], pair[1])))
     }
 
-    /// Like `find32`, on the first half of a window.
     #[inline(always)]
-    fn find_in_head(self, window: &Window, byte: u8) -> u64 {
-        self.find32(head(window), byte)
+    fn find(self, bytes: &Head, byte: u8) -> u32 {
+        self.equal(bytes, &[byte; _])
     }
+
+    #[inline(always)]
+    fn find_in_window(self, window: &Window, byte: u8) -> u64 {
+        let halves = window.as_chunks().0;
+        u64::from(self.find(&halves[0], byte)) | u64::from(self.find(&halves[1], byte)) << 32
+    }
+}
+
+/// The places before `count`, which is at most 32.
+#[inline(always)]
+pub(crate) fn before(places: u32, count: usize) -> u64 {
+    u64::from(places) & ((1 << count) - 1)
 }
 
 /// Plain integers, eight bytes at a time.
 #[derive(Clone, Copy)]
 pub(crate) struct Portable;
 
+impl Portable {
+    #[inline(always)]
+    fn places(a: &Head, b: &Head, test: impl Fn(u64, u64) -> u64) -> u32 {
+        let word = |bytes: &Head, at: usize| u64::from_le_bytes(bytes.as_chunks().0[at]);
+        u32::from_le_bytes(std::array::from_fn(|at| word::gather(test(word(a, at), word(b, at)))))
+    }
+}
+
 impl Vector for Portable {
     #[inline(always)]
-    fn find32(self, bytes: &[u8; 32], byte: u8) -> u64 {
-        let words = bytes.as_chunks().0.iter().rev();
-        words.fold(0, |found, &word| found << 8 | word::gather(word::equal(u64::from_le_bytes(word), byte)))
+    fn equal(self, a: &Head, b: &Head) -> u32 {
+        Self::places(a, b, |a, b| word::equal(a ^ b, 0))
+    }
+
+    #[inline(always)]
+    fn within(self, bytes: &Head, low: u8, high: u8) -> u32 {
+        Self::places(bytes, bytes, |bytes, _| word::within(bytes, low, high))
     }
 }
 
@@ -52,7 +92,6 @@ pub(crate) use x86::Sse2 as Baseline;
 pub(crate) trait Job {
     type Output;
 
-    /// Must be `#[inline(always)]`, so that it is compiled with the vector's features enabled.
     fn run<V: Vector>(self, vector: V) -> Self::Output;
 }
 
@@ -88,16 +127,10 @@ impl VectorPath {
     #[inline(always)]
     pub(crate) fn run<J: Job>(self, job: J) -> J::Output {
         match self.0 {
-            Kind::Portable => run_apart(job, Portable),
-            Kind::Baseline => run_apart(job, Baseline),
+            Kind::Portable => job.run(Portable),
+            Kind::Baseline => job.run(Baseline),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx2(avx2) => avx2.run(job),
+            Kind::Avx2(avx2) => job.run(avx2),
         }
     }
-}
-
-/// Keeps the stack frames of the paths not taken out of the caller's.
-#[inline(never)]
-fn run_apart<J: Job>(job: J, vector: impl Vector) -> J::Output {
-    job.run(vector)
 }

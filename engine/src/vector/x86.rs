@@ -1,29 +1,44 @@
 //! SSE2, which every x86-64 has, and AVX2.
 
-use std::arch::x86_64::{
-    __m256i, _mm_cmpeq_epi8, _mm_loadu_si128, _mm_movemask_epi8, _mm_set1_epi8, _mm256_cmpeq_epi8,
-    _mm256_cmpgt_epi64, _mm256_loadu_si256, _mm256_movemask_epi8, _mm256_set1_epi8, _mm256_set1_epi64x,
-    _mm256_setzero_si256, _mm256_sub_epi64,
-};
+#[expect(clippy::wildcard_imports, reason = "the intrinsics have a prefix of their own")]
+use std::arch::x86_64::*;
+use std::mem::{MaybeUninit, transmute};
 
-use super::{Job, Vector};
+use super::{BLOCK, Vector};
+use crate::order::{KeyLayout, Keys};
+use crate::text::Head;
+
+/// Adding the first moves `low` to the least signed byte. The range is then below the second.
+#[inline(always)]
+fn signed_range(low: u8, high: u8) -> (i8, i8) {
+    ((0x80 - low).cast_signed(), (0x81 + high - low).cast_signed())
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Sse2;
 
 impl Vector for Sse2 {
     #[inline(always)]
-    fn find32(self, bytes: &[u8; 32], byte: u8) -> u64 {
-        bytes.as_chunks::<16>().0.iter().rev().fold(0, |found, half| {
-            // SAFETY: SSE2 is part of x86-64, and the load covers exactly `half`.
-            let mask = unsafe {
-                _mm_movemask_epi8(_mm_cmpeq_epi8(
-                    _mm_loadu_si128(half.as_ptr().cast()),
-                    _mm_set1_epi8(byte.cast_signed()),
-                ))
-            };
-            found << 16 | u64::from(mask.cast_unsigned())
-        })
+    fn equal(self, a: &Head, b: &Head) -> u32 {
+        // SAFETY: SSE2 is part of x86-64, and the types are plain bytes of one size.
+        unsafe {
+            let (a, b) = (transmute::<Head, [__m128i; 2]>(*a), transmute::<Head, [__m128i; 2]>(*b));
+            let half = |at: usize| _mm_movemask_epi8(_mm_cmpeq_epi8(a[at], b[at])).cast_unsigned();
+            half(0) | half(1) << 16
+        }
+    }
+
+    #[inline(always)]
+    fn within(self, bytes: &Head, low: u8, high: u8) -> u32 {
+        let (shift, limit) = signed_range(low, high);
+        // SAFETY: as above.
+        unsafe {
+            let bytes = transmute::<Head, [__m128i; 2]>(*bytes);
+            let inside =
+                |half| _mm_cmpgt_epi8(_mm_set1_epi8(limit), _mm_add_epi8(half, _mm_set1_epi8(shift)));
+            let half = |at: usize| _mm_movemask_epi8(inside(bytes[at])).cast_unsigned();
+            half(0) | half(1) << 16
+        }
     }
 }
 
@@ -40,77 +55,102 @@ impl Avx2 {
             && is_x86_feature_detected!("popcnt");
         present.then_some(Self(()))
     }
-
-    #[inline(always)]
-    pub(super) fn run<J: Job>(self, job: J) -> J::Output {
-        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-        fn with_features<J: Job>(job: J, avx2: Avx2) -> J::Output {
-            job.run(avx2)
-        }
-        // SAFETY: `self` proves that the processor has these features.
-        unsafe { with_features(job, self) }
-    }
 }
 
 impl Vector for Avx2 {
     #[inline(always)]
-    fn find32(self, bytes: &[u8; 32], byte: u8) -> u64 {
-        // SAFETY: `self` proves AVX2, and the load covers exactly `bytes`.
-        let mask = unsafe {
-            _mm256_movemask_epi8(_mm256_cmpeq_epi8(
-                _mm256_loadu_si256(bytes.as_ptr().cast()),
-                _mm256_set1_epi8(byte.cast_signed()),
-            ))
-        };
-        u64::from(mask.cast_unsigned())
+    fn equal(self, a: &Head, b: &Head) -> u32 {
+        // SAFETY: `self` proves AVX2, and each load covers exactly its array.
+        unsafe {
+            let (a, b) = (_mm256_loadu_si256(a.as_ptr().cast()), _mm256_loadu_si256(b.as_ptr().cast()));
+            _mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b)).cast_unsigned()
+        }
     }
 
     #[inline(always)]
-    fn sort(self, keys: &mut [u64]) {
-        // SAFETY: `self` proves AVX2.
+    fn within(self, bytes: &Head, low: u8, high: u8) -> u32 {
+        let (shift, limit) = signed_range(low, high);
+        // SAFETY: as above.
         unsafe {
-            match keys.len() {
-                0..=8 => sort_by_rank::<8>(keys),
-                9..=16 => sort_by_rank::<16>(keys),
-                17..=32 => sort_by_rank::<32>(keys),
-                33..=48 => sort_by_rank::<48>(keys),
-                _ => keys.sort_unstable(),
+            let shifted = _mm256_add_epi8(_mm256_loadu_si256(bytes.as_ptr().cast()), _mm256_set1_epi8(shift));
+            _mm256_movemask_epi8(_mm256_cmpgt_epi8(_mm256_set1_epi8(limit), shifted)).cast_unsigned()
+        }
+    }
+
+    #[inline(always)]
+    fn kernel<T>(self, body: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+        fn with_features<T>(body: impl FnOnce() -> T) -> T {
+            body()
+        }
+        // SAFETY: `self` proves that the processor has these features.
+        unsafe { with_features(body) }
+    }
+
+    #[inline(always)]
+    fn sort(self, keys: &mut Keys<'_>) {
+        if keys.len() > MOST_BLOCKS * BLOCK {
+            return keys.sort_unstable();
+        }
+        // SAFETY: `self` proves AVX2.
+        unsafe { sort_by_rank(keys) }
+    }
+
+    #[inline(always)]
+    fn ties(self, keys: &[u64; BLOCK + 1], layout: KeyLayout) -> u32 {
+        let mut found = 0;
+        for at in [0, 4] {
+            // SAFETY: `self` proves AVX2, and the last load covers the last four keys.
+            unsafe {
+                let four = _mm256_loadu_si256(keys.as_ptr().add(at).cast());
+                let next = _mm256_loadu_si256(keys.as_ptr().add(at + 1).cast());
+                let index = _mm256_set1_epi64x(layout.index_mask().cast_signed());
+                let last_byte = _mm256_set1_epi64x(layout.last_byte_mask().cast_signed());
+                let same = _mm256_cmpeq_epi64(_mm256_or_si256(four, index), _mm256_or_si256(next, index));
+                let ended = _mm256_cmpeq_epi64(_mm256_and_si256(four, last_byte), _mm256_setzero_si256());
+                found |= _mm256_movemask_pd(_mm256_castsi256_pd(_mm256_andnot_si256(ended, same))) << at;
             }
         }
+        found.cast_unsigned()
     }
 }
 
-/// Sorts up to `N` different keys by counting, for each, how many are smaller.
+const MOST_BLOCKS: usize = 8;
+
+/// Sorts a few different keys by counting, for each, how many are smaller.
 ///
 /// That is quadratic, but no branch depends on a key, and mispredicted branches are most of the
 /// cost of sorting a few.
 #[target_feature(enable = "avx2")]
-#[inline(never)]
-fn sort_by_rank<const N: usize>(keys: &mut [u64]) {
+#[inline]
+fn sort_by_rank(keys: &mut Keys<'_>) {
     // AVX2 compares signed numbers only.
     const SIGN: u64 = 1 << 63;
-    let mut signed = [0; N];
-    for (slot, key) in signed.iter_mut().zip(&*keys) {
-        *slot = key ^ SIGN;
+    let count = keys.len().div_ceil(BLOCK);
+    let padded = keys.padded_mut();
+    let mut signed = [const { MaybeUninit::uninit() }; MOST_BLOCKS];
+    for (copy, block) in signed[..count].iter_mut().zip(&padded.as_chunks::<BLOCK>().0[..count]) {
+        copy.write(block.map(|key| key ^ SIGN));
     }
-    let mut ranks = [0_u64; N];
-    for (eight, eight_ranks) in signed.as_chunks::<8>().0.iter().zip(ranks.as_chunks_mut::<8>().0) {
+    // SAFETY: they were written just above.
+    let signed = &*unsafe { crate::scratch::written(&mut signed[..count]) };
+    for block in signed {
         // SAFETY: both types are 64 bytes of plain integers.
-        let halves = unsafe { std::mem::transmute::<[u64; 8], [__m256i; 2]>(*eight) };
+        let halves = unsafe { transmute::<[u64; BLOCK], [__m256i; 2]>(*block) };
         let mut smaller = [_mm256_setzero_si256(); 2];
-        for other in signed.iter().take(keys.len()) {
-            let other = _mm256_set1_epi64x(other.cast_signed());
-            for (count, half) in smaller.iter_mut().zip(halves) {
-                *count = _mm256_sub_epi64(*count, _mm256_cmpgt_epi64(half, other));
+        for others in signed {
+            for other in others {
+                let other = _mm256_set1_epi64x(other.cast_signed());
+                for (count, half) in smaller.iter_mut().zip(halves) {
+                    *count = _mm256_sub_epi64(*count, _mm256_cmpgt_epi64(half, other));
+                }
             }
         }
         // SAFETY: as above.
-        *eight_ranks = unsafe { std::mem::transmute::<[__m256i; 2], [u64; 8]>(smaller) };
-    }
-    for (key, rank) in signed.iter().zip(ranks).take(keys.len()) {
-        #[expect(clippy::cast_possible_truncation, reason = "a rank is below N")]
-        if let Some(place) = keys.get_mut(rank as usize) {
-            *place = key ^ SIGN;
+        let ranks = unsafe { transmute::<[__m256i; 2], [usize; BLOCK]>(smaller) };
+        for (key, rank) in block.iter().zip(ranks) {
+            // SAFETY: a rank is below the number of keys compared, all of which are in `padded`.
+            *unsafe { padded.get_unchecked_mut(rank) } = key ^ SIGN;
         }
     }
 }

@@ -9,7 +9,7 @@ use regex_syntax::hir::literal::{ExtractKind, Extractor};
 use regex_syntax::hir::{Hir, HirKind, Look};
 
 use super::subset::Parsed;
-use crate::criteria::gate::Gate;
+use crate::criteria::glance::Clue;
 
 /// A regex whose DFA would be larger runs in PCRE2, and a group of them is split.
 const LARGEST_DFA: usize = 1 << 20;
@@ -26,19 +26,22 @@ impl Regular {
         Some(Self { alone: Automaton::new(&hir, negated)?, hir, lower_case_subject })
     }
 
-    pub(in crate::criteria) fn open(&self, gate: &mut Gate) {
+    /// Every match has one of these.
+    pub(in crate::criteria) fn clues(&self) -> Vec<Clue> {
         let Automaton { dfa, start, negated } = &self.alone;
-        if *negated {
-            gate.admit_all();
+        let (clue, literals): (fn(_) -> Clue, _) = if *negated {
+            (Clue::Part, None)
         } else if is_anchored(&self.hir) {
-            gate.admit_starting(|byte| !dfa.is_dead_state(dfa.next_state(*start, byte)));
-        } else if let Some(literals) = required_literals(&self.hir) {
-            let can_occur =
-                |literal: &&Vec<u8>| !(self.lower_case_subject && literal.iter().any(u8::is_ascii_uppercase));
-            literals.iter().filter(can_occur).for_each(|literal| gate.admit_containing(literal));
+            let can_start = |&byte: &u8| !dfa.is_dead_state(dfa.next_state(*start, byte));
+            let first_bytes = || (1..=u8::MAX).filter(can_start).map(|byte| vec![byte]).collect();
+            let starts = starts(&self.hir).filter(|starts| !starts.contains(&Vec::new()));
+            (Clue::Start, Some(starts.unwrap_or_else(first_bytes)))
         } else {
-            gate.admit_all();
-        }
+            (Clue::Part, required_literals(&self.hir))
+        };
+        let can_occur =
+            |literal: &Vec<u8>| !(self.lower_case_subject && literal.iter().any(u8::is_ascii_uppercase));
+        literals.unwrap_or(vec![Vec::new()]).into_iter().filter(can_occur).map(clue).collect()
     }
 }
 
@@ -46,18 +49,20 @@ fn is_anchored(hir: &Hir) -> bool {
     hir.properties().look_set_prefix().contains(Look::Start)
 }
 
+/// Strings of which every match starts with one.
+fn starts(hir: &Hir) -> Option<Vec<Vec<u8>>> {
+    // A small limit stops at a class, so `sess[0-9]` gives one literal and not ten.
+    let found = Extractor::new().kind(ExtractKind::Prefix).limit_class(4).limit_literal_len(4).extract(hir);
+    Some(found.literals()?.iter().map(|literal| literal.as_bytes().to_vec()).collect())
+}
+
 /// Strings of which every match holds at least one.
 fn required_literals(hir: &Hir) -> Option<Vec<Vec<u8>>> {
     const MOST_STARTS: usize = 4;
     let items =
         if let HirKind::Concat(items) = hir.kind() { items.as_slice() } else { std::slice::from_ref(hir) };
-    let mut extractor = Extractor::new();
-    // A small limit stops at a class, so `sess[0-9]` gives one literal and not ten.
-    extractor.kind(ExtractKind::Prefix).limit_class(4).limit_literal_len(4);
-    let from_each_start = (0..items.len().min(MOST_STARTS)).filter_map(|start| {
-        let found = extractor.extract(&Hir::concat(items[start..].to_vec()));
-        Some(found.literals()?.iter().map(|literal| literal.as_bytes().to_vec()).collect::<Vec<_>>())
-    });
+    let from_each_start =
+        (0..items.len().min(MOST_STARTS)).filter_map(|start| starts(&Hir::concat(items[start..].to_vec())));
     from_each_start.rev().max_by_key(|literals| literals.iter().map(Vec::len).min())
 }
 

@@ -1,0 +1,222 @@
+//! One look at a subject's first bytes, which settles most of them with no branch.
+//!
+//! Names and prefixes share one table, so the cost does not grow with their number. Other patterns
+//! and exceptions only mark the subjects that they might match, which then get the full test.
+
+use rustc_hash::FxHashMap;
+
+use super::{Entry, Pattern};
+use crate::Options;
+use crate::text::{HEAD, Head, Window, head};
+use crate::vector::{self, Vector};
+use crate::word;
+
+/// With more needles than this, running the patterns is about as cheap as looking for them.
+const MOST_NEEDLES: usize = 8;
+const SLOTS_PER_PROBE: usize = 16;
+const MOST_SLOTS: usize = 1 << 22;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Hint {
+    /// No criterion or exception matches.
+    Miss,
+    /// A criterion matches, and no exception does.
+    Hit,
+    Unsure,
+}
+
+/// What a subject must have for a pattern to match it.
+pub(super) enum Clue {
+    Start(Vec<u8>),
+    Part(Vec<u8>),
+}
+
+pub(crate) struct Glance {
+    /// For each first byte, a mask of the bytes that are hashed: no more than its shortest prefix has.
+    stems: [u64; 256],
+    multiplier: u64,
+    shift: u32,
+    /// For each hash, an index into `probes`.
+    slots: Box<[u32]>,
+    probes: Box<[Probe]>,
+    needles: Vec<Needle>,
+    /// Ranges of bytes that `decode` and `ignore_case` change.
+    respelt: Vec<(u8, u8)>,
+}
+
+/// A subject with these first bytes and one of these lengths gets this hint.
+#[derive(Clone, Copy, PartialEq)]
+struct Probe {
+    bytes: Head,
+    /// One bit for each of `bytes` that counts.
+    places: u32,
+    /// One bit for each length. That of a head stands for all longer ones too.
+    lengths: u64,
+    hint: Hint,
+}
+
+/// Two bytes of a literal, and how far apart they are.
+#[derive(Clone, Copy, PartialEq)]
+struct Needle {
+    first: Head,
+    last: Head,
+    distance: u8,
+}
+
+impl Glance {
+    pub(super) fn new(entries: &[Entry], options: Options) -> Self {
+        let (mut probes, needles) = probes_and_needles(entries);
+        // A prefix comes before all that it covers.
+        probes.sort_by_key(|probe| (probe.places, !probe.lengths));
+        let mut stems = [u64::MAX; 256];
+        for prefix in probes.iter().filter(|probe| probe.lengths >> HEAD != 0) {
+            stems[usize::from(prefix.bytes[0])] &= word::first_bytes(prefix.len().min(7));
+        }
+        let stem_of = |probe: &Probe| stem(&stems, word::pack(&probe.bytes), probe.len());
+        let mut distinct = FxHashMap::default();
+        for probe in probes {
+            distinct
+                .entry(stem_of(&probe))
+                .and_modify(|earlier: &mut Probe| earlier.absorb(probe))
+                .or_insert(probe);
+        }
+
+        let size = (distinct.len() * SLOTS_PER_PROBE).next_power_of_two().clamp(256, MOST_SLOTS);
+        let shift = 64 - size.ilog2();
+        let multiplier = best_multiplier(&distinct, shift);
+        let (mut slots, mut probes) = (vec![0; size], vec![Probe::NONE]);
+        for (stem, probe) in distinct {
+            match &mut slots[slot(stem, multiplier, shift)] {
+                index @ 0 => {
+                    *index = crate::scratch::narrow(probes.len());
+                    probes.push(probe);
+                }
+                index => probes[*index as usize].absorb(probe),
+            }
+        }
+        let respelt =
+            [(options.decode, b'%', b'%'), (options.decode, b'+', b'+'), (options.ignore_case, b'A', b'Z')];
+        let respelt = respelt.iter().filter(|range| range.0).map(|&(_, low, high)| (low, high)).collect();
+        Self { stems, multiplier, shift, slots: slots.into(), probes: probes.into(), needles, respelt }
+    }
+
+    /// `window` starts with the subject, `len` is its length cut to a head's, and `first_word` is
+    /// its first eight bytes, padded with zeros.
+    #[inline(always)]
+    pub(crate) fn at<V: Vector>(&self, vector: V, window: &Window, len: usize, first_word: u64) -> Hint {
+        let slot = slot(stem(&self.stems, first_word, len), self.multiplier, self.shift);
+        // SAFETY: the shift leaves a number below the count of slots, and each holds a probe's index.
+        let probe = unsafe { self.probes.get_unchecked(*self.slots.get_unchecked(slot) as usize) };
+        let misfit =
+            u64::from(probe.places & !vector.equal(head(window), &probe.bytes)) | (!probe.lengths >> len & 1);
+        let hint = std::hint::select_unpredictable(misfit == 0, probe.hint, Hint::Miss);
+
+        // What lies beyond the head is not seen, so each search claims a find at its end.
+        let mut found = 0;
+        for needle in &self.needles {
+            let further = window[usize::from(needle.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]);
+            found |= vector.equal(head(window), &needle.first) & vector.equal(further, &needle.last)
+                | 1 << (HEAD - 1);
+        }
+        for &(low, high) in &self.respelt {
+            found |= vector.within(head(window), low, high) | 1 << (HEAD - 1);
+        }
+        if vector::before(found, len) == 0 { hint } else { Hint::Unsure }
+    }
+}
+
+/// What is hashed of a subject. Its length tells long names apart, unless a prefix masks that off.
+#[inline(always)]
+fn stem(stems: &[u64; 256], first_word: u64, len: usize) -> u64 {
+    (first_word ^ (len as u64) << 58) & stems[usize::from(first_word.to_le_bytes()[0])]
+}
+
+#[inline(always)]
+#[expect(clippy::cast_possible_truncation, reason = "the shift leaves at most 22 bits")]
+fn slot(stem: u64, multiplier: u64, shift: u32) -> usize {
+    (stem.wrapping_mul(multiplier) >> shift) as usize
+}
+
+/// Of a few, the one with which the fewest stems share a slot.
+fn best_multiplier(stems: &FxHashMap<u64, Probe>, shift: u32) -> u64 {
+    const FIRST: u64 = 0x9e37_79b9_7f4a_7c15;
+    let tries = (100_000 / (stems.len() + 1)).clamp(2, 32);
+    let slots_used = |&multiplier: &u64| {
+        stems.keys().map(|&stem| slot(stem, multiplier, shift)).collect::<rustc_hash::FxHashSet<_>>().len()
+    };
+    let candidates = std::iter::successors(Some(FIRST), |last| Some(last.wrapping_mul(FIRST)));
+    candidates.take(tries).max_by_key(slots_used).unwrap_or(FIRST)
+}
+
+fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
+    let (mut probes, mut needles, mut sees_nothing) = (Vec::new(), Vec::new(), false);
+    for entry in entries {
+        let hint = if entry.except { Hint::Unsure } else { Hint::Hit };
+        let clues = match &entry.pattern {
+            Pattern::Exact(bytes) | Pattern::Prefix(bytes) => {
+                probes.push(Probe::new(bytes, matches!(entry.pattern, Pattern::Prefix(_)), hint));
+                continue;
+            }
+            Pattern::Suffix(bytes) | Pattern::Infix(bytes) => vec![Clue::Part(bytes.to_vec())],
+            Pattern::Glob(glob) => glob.clues(),
+            Pattern::Regular(regular) => regular.clues(),
+            Pattern::Backtracking(_) => vec![Clue::Part(Vec::new())],
+        };
+        for clue in clues {
+            match clue {
+                Clue::Start(start) if !start.is_empty() => {
+                    probes.push(Probe::new(&start, true, Hint::Unsure))
+                }
+                Clue::Part(part) if !part.is_empty() && needles.len() < MOST_NEEDLES => {
+                    let needle = Needle::new(&part);
+                    needles.extend(Some(needle).filter(|needle| !needles.contains(needle)));
+                }
+                _ => sees_nothing = true,
+            }
+        }
+    }
+    if sees_nothing {
+        return ((1..=u8::MAX).map(|byte| Probe::new(&[byte], true, Hint::Unsure)).collect(), Vec::new());
+    }
+    (probes, needles)
+}
+
+impl Probe {
+    const NONE: Self = Self { bytes: [0; HEAD], places: 0, lengths: 0, hint: Hint::Miss };
+
+    fn new(literal: &[u8], is_prefix: bool, hint: Hint) -> Self {
+        let len = literal.len().min(HEAD);
+        let mut bytes = [0; HEAD];
+        bytes[..len].copy_from_slice(&literal[..len]);
+        Self {
+            bytes,
+            places: u32::MAX.unbounded_shr(crate::scratch::narrow(HEAD - len)),
+            lengths: if is_prefix { u64::MAX << len } else { 1 << len },
+            hint: if len < HEAD { hint } else { Hint::Unsure },
+        }
+    }
+
+    fn len(&self) -> usize {
+        self.places.count_ones() as usize
+    }
+
+    /// Widens it to all that `other` fits too.
+    fn absorb(&mut self, other: Self) {
+        let places = self.places & other.places & vector::Portable.equal(&self.bytes, &other.bytes);
+        let lengths = self.lengths | other.lengths;
+        if (places, lengths, other.hint) != (self.places, self.lengths, Hint::Hit) {
+            *self = Self { places, lengths, hint: Hint::Unsure, ..*self };
+        }
+    }
+}
+
+impl Needle {
+    fn new(literal: &[u8]) -> Self {
+        let distance = literal.len().min(8) - 1;
+        Self {
+            first: [literal[0]; HEAD],
+            last: [literal[distance]; HEAD],
+            distance: distance.to_le_bytes()[0],
+        }
+    }
+}
