@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Entry, Pattern};
 use crate::Options;
+use crate::scratch::narrow;
 use crate::text::{HEAD, Head, Window, head};
 use crate::vector::{self, Vector};
 use crate::word;
@@ -16,14 +17,10 @@ const MOST_NEEDLES: usize = 8;
 const SLOTS_PER_PROBE: usize = 16;
 const MOST_SLOTS: usize = 1 << 22;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Hint {
-    /// No criterion or exception matches.
-    Miss,
-    /// A criterion matches, and no exception does.
-    Hit,
-    Unsure,
-}
+/// The lower bit of a hint: a criterion matches, and no exception does.
+const HIT: u64 = 1;
+/// The higher bit of a hint, which overrules the lower: only the full test can tell.
+const UNSURE: u64 = 2;
 
 /// What a subject must have for a pattern to match it.
 pub(super) enum Clue {
@@ -39,37 +36,49 @@ pub(crate) struct Glance {
     /// For each hash, an index into `probes`.
     slots: Box<[u32]>,
     probes: Box<[Probe]>,
+    /// There is always one, so that the usual filter needs no loop.
+    needle: Needle,
+    extras: Option<Box<Extras>>,
+}
+
+struct Extras {
     needles: Vec<Needle>,
     /// Ranges of bytes that `decode` and `ignore_case` change.
     respelt: Vec<(u8, u8)>,
 }
 
-/// A subject with these first bytes and one of these lengths gets this hint.
+/// The hints for the subjects that have these bytes.
 #[derive(Clone, Copy, PartialEq)]
+#[repr(align(32))]
 struct Probe {
     bytes: Head,
     /// One bit for each of `bytes` that counts.
     places: u32,
-    /// One bit for each length. That of a head stands for all longer ones too.
-    lengths: u64,
-    hint: Hint,
+    /// Two bits for each length. That of a head wraps round to zero, and stands for longer ones too.
+    hints: u64,
 }
 
 /// Two bytes of a literal, and how far apart they are.
 #[derive(Clone, Copy, PartialEq)]
+#[repr(align(32))]
 struct Needle {
     first: Head,
     last: Head,
     distance: u8,
+    /// [`BEYOND`], or zero in the needle that finds nothing.
+    beyond: u32,
 }
+
+/// What lies beyond the head is not seen, so each search claims a find at its end.
+const BEYOND: u32 = 1 << (HEAD - 1);
 
 impl Glance {
     pub(super) fn new(entries: &[Entry], options: Options) -> Self {
-        let (mut probes, needles) = probes_and_needles(entries);
+        let (mut probes, mut needles) = probes_and_needles(entries);
         // A prefix comes before all that it covers.
-        probes.sort_by_key(|probe| (probe.places, !probe.lengths));
+        probes.sort_by_key(|probe| (probe.places, !probe.is_open_ended()));
         let mut stems = [u64::MAX; 256];
-        for prefix in probes.iter().filter(|probe| probe.lengths >> HEAD != 0) {
+        for prefix in probes.iter().filter(|probe| probe.is_open_ended()) {
             stems[usize::from(prefix.bytes[0])] &= word::first_bytes(prefix.len().min(7));
         }
         let stem_of = |probe: &Probe| stem(&stems, word::pack(&probe.bytes), probe.len());
@@ -88,7 +97,7 @@ impl Glance {
         for (stem, probe) in distinct {
             match &mut slots[slot(stem, multiplier, shift)] {
                 index @ 0 => {
-                    *index = crate::scratch::narrow(probes.len());
+                    *index = narrow(probes.len());
                     probes.push(probe);
                 }
                 index => probes[*index as usize].absorb(probe),
@@ -96,32 +105,38 @@ impl Glance {
         }
         let respelt =
             [(options.decode, b'%', b'%'), (options.decode, b'+', b'+'), (options.ignore_case, b'A', b'Z')];
-        let respelt = respelt.iter().filter(|range| range.0).map(|&(_, low, high)| (low, high)).collect();
-        Self { stems, multiplier, shift, slots: slots.into(), probes: probes.into(), needles, respelt }
+        let respelt: Vec<_> = respelt.iter().filter(|range| range.0).map(|&(_, low, high)| (low, high)).collect();
+        let needle = needles.pop().unwrap_or(Needle::NONE);
+        let extras = (needles.len() + respelt.len() > 0).then(|| Box::new(Extras { needles, respelt }));
+        Self { stems, multiplier, shift, slots: slots.into(), probes: probes.into(), needle, extras }
     }
 
+    /// Whether a criterion and no exception matches, or `None` if only the full test can tell.
+    ///
     /// `window` starts with the subject, `len` is its length cut to a head's, and `first_word` is
     /// its first eight bytes, padded with zeros.
     #[inline(always)]
-    pub(crate) fn at<V: Vector>(&self, vector: V, window: &Window, len: usize, first_word: u64) -> Hint {
+    pub(crate) fn at<V: Vector>(&self, vector: V, window: &Window, len: usize, first_word: u64) -> Option<bool> {
+        let mut found = self.needle.find(vector, window);
+        if let Some(extras) = &self.extras {
+            std::hint::cold_path();
+            for needle in &extras.needles {
+                found |= needle.find(vector, window);
+            }
+            for &(low, high) in &extras.respelt {
+                found |= vector.within(head(window), low, high) | BEYOND;
+            }
+        }
+        if vector::before(found, len) != 0 {
+            return None;
+        }
         let slot = slot(stem(&self.stems, first_word, len), self.multiplier, self.shift);
         // SAFETY: the shift leaves a number below the count of slots, and each holds a probe's index.
         let probe = unsafe { self.probes.get_unchecked(*self.slots.get_unchecked(slot) as usize) };
-        let misfit =
-            u64::from(probe.places & !vector.equal(head(window), &probe.bytes)) | (!probe.lengths >> len & 1);
-        let hint = std::hint::select_unpredictable(misfit == 0, probe.hint, Hint::Miss);
-
-        // What lies beyond the head is not seen, so each search claims a find at its end.
-        let mut found = 0;
-        for needle in &self.needles {
-            let further = window[usize::from(needle.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]);
-            found |= vector.equal(head(window), &needle.first) & vector.equal(further, &needle.last)
-                | 1 << (HEAD - 1);
-        }
-        for &(low, high) in &self.respelt {
-            found |= vector.within(head(window), low, high) | 1 << (HEAD - 1);
-        }
-        if vector::before(found, len) == 0 { hint } else { Hint::Unsure }
+        let misfits = probe.places & !vector.equal(head(window), &probe.bytes);
+        // Only zero borrows from the upper half. A condition here would be compiled to a branch.
+        let hint = (probe.hints >> (2 * len % 64)) & (u64::from(misfits).wrapping_sub(1) >> 32);
+        (hint & UNSURE == 0).then_some(hint & HIT != 0)
     }
 }
 
@@ -151,7 +166,7 @@ fn best_multiplier(stems: &FxHashMap<u64, Probe>, shift: u32) -> u64 {
 fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
     let (mut probes, mut needles, mut sees_nothing) = (Vec::new(), Vec::new(), false);
     for entry in entries {
-        let hint = if entry.except { Hint::Unsure } else { Hint::Hit };
+        let hint = if entry.except { UNSURE } else { HIT };
         let clues = match &entry.pattern {
             Pattern::Exact(bytes) | Pattern::Prefix(bytes) => {
                 probes.push(Probe::new(bytes, matches!(entry.pattern, Pattern::Prefix(_)), hint));
@@ -165,7 +180,7 @@ fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
         for clue in clues {
             match clue {
                 Clue::Start(start) if !start.is_empty() => {
-                    probes.push(Probe::new(&start, true, Hint::Unsure))
+                    probes.push(Probe::new(&start, true, UNSURE))
                 }
                 Clue::Part(part) if !part.is_empty() && needles.len() < MOST_NEEDLES => {
                     let needle = Needle::new(&part);
@@ -176,47 +191,58 @@ fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
         }
     }
     if sees_nothing {
-        return ((1..=u8::MAX).map(|byte| Probe::new(&[byte], true, Hint::Unsure)).collect(), Vec::new());
+        return ((1..=u8::MAX).map(|byte| Probe::new(&[byte], true, UNSURE)).collect(), Vec::new());
     }
     (probes, needles)
 }
 
 impl Probe {
-    const NONE: Self = Self { bytes: [0; HEAD], places: 0, lengths: 0, hint: Hint::Miss };
+    const NONE: Self = Self { bytes: [0; HEAD], places: 0, hints: 0 };
 
-    fn new(literal: &[u8], is_prefix: bool, hint: Hint) -> Self {
+    fn new(literal: &[u8], is_prefix: bool, hint: u64) -> Self {
         let len = literal.len().min(HEAD);
         let mut bytes = [0; HEAD];
         bytes[..len].copy_from_slice(&literal[..len]);
-        Self {
-            bytes,
-            places: u32::MAX.unbounded_shr(crate::scratch::narrow(HEAD - len)),
-            lengths: if is_prefix { u64::MAX << len } else { 1 << len },
-            hint: if len < HEAD { hint } else { Hint::Unsure },
-        }
+        let hint = if len < HEAD { hint } else { UNSURE };
+        let lengths = len.max(1)..=if is_prefix { HEAD } else { len };
+        let hints = lengths.fold(0, |hints, len| hints | hint << (2 * len % 64));
+        Self { bytes, places: u32::MAX.unbounded_shr(narrow(HEAD - len)), hints }
     }
 
     fn len(&self) -> usize {
         self.places.count_ones() as usize
     }
 
+    /// Whether it fits subjects of any length from some length on.
+    fn is_open_ended(&self) -> bool {
+        self.hints & (HIT | UNSURE) != 0
+    }
+
     /// Widens it to all that `other` fits too.
     fn absorb(&mut self, other: Self) {
+        const ALL_HIT: u64 = u64::MAX / 3;
         let places = self.places & other.places & vector::Portable.equal(&self.bytes, &other.bytes);
-        let lengths = self.lengths | other.lengths;
-        if (places, lengths, other.hint) != (self.places, self.lengths, Hint::Hit) {
-            *self = Self { places, lengths, hint: Hint::Unsure, ..*self };
+        if places == self.places && other.hints & !self.hints == 0 {
+            return;
         }
+        let hints = self.hints | other.hints;
+        *self = Self { places, hints: ((hints | hints >> 1) & ALL_HIT) * UNSURE, ..*self };
     }
 }
 
 impl Needle {
+    /// No subject holds a NUL.
+    const NONE: Self = Self { first: [0; HEAD], last: [0; HEAD], distance: 0, beyond: 0 };
+
     fn new(literal: &[u8]) -> Self {
         let distance = literal.len().min(8) - 1;
-        Self {
-            first: [literal[0]; HEAD],
-            last: [literal[distance]; HEAD],
-            distance: distance.to_le_bytes()[0],
-        }
+        let (first, last) = ([literal[0]; HEAD], [literal[distance]; HEAD]);
+        Self { first, last, distance: distance.to_le_bytes()[0], beyond: BEYOND }
+    }
+
+    #[inline(always)]
+    fn find<V: Vector>(&self, vector: V, window: &Window) -> u32 {
+        let last = vector.equal(window[usize::from(self.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]), &self.last);
+        vector.equal(head(window), &self.first) & last | self.beyond
     }
 }

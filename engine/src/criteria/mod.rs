@@ -13,7 +13,6 @@ use std::fmt::{self, Display, Formatter};
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use glance::Hint;
 pub(crate) use regex::Effort;
 pub(crate) use rules::{Rules, Verdict};
 

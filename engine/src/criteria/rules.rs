@@ -1,6 +1,6 @@
 //! A filter's criteria and exceptions, and the form of the subject that they see.
 
-use super::glance::{Glance, Hint};
+use super::glance::Glance;
 use super::matcher::Matcher;
 use super::{Effort, Entry};
 use crate::scratch::Scratch;
@@ -60,10 +60,8 @@ impl Rules {
     pub(crate) fn matches<'a>(&'a self, text: &Text<'_>, piece: Piece<'_>, effort: &mut Effort<'a>) -> bool {
         let subject = if self.subject == Subject::Name { piece.name } else { piece.bytes };
         let (window, len) = (text.window(piece.start), subject.len().min(HEAD));
-        match self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len)) {
-            Hint::Unsure => self.test(subject, effort) == Verdict::Match,
-            hint => hint == Hint::Hit,
-        }
+        let seen = self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len));
+        seen.unwrap_or_else(|| self.test(subject, effort) == Verdict::Match)
     }
 
     /// The full test of a subject as written.

@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 
 use super::plan::FirstKey;
 use super::{Params, Pieces, Plan, Sieve};
-use crate::criteria::{Effort, Hint, Verdict};
+use crate::criteria::{Effort, Verdict};
 use crate::order::{Collation, Keys, php};
 use crate::scratch::{INLINE_PARAMS, OutOfMemory, Scratch};
 use crate::text::{HEAD, first_word, head};
@@ -93,8 +93,8 @@ impl Selector<'_, '_> {
                         usize::from(match glance.map(|glance| glance.at(vector, piece.window, len, raw)) {
                             _ if name_len == 0 => self.keeps_nameless(index),
                             None => true,
-                            Some(Hint::Unsure) => self.keeps_after_a_closer_look(index),
-                            Some(hint) => (hint == Hint::Hit) != hit_goes,
+                            Some(None) => self.keeps_after_a_closer_look(index),
+                            Some(Some(is_hit)) => is_hit != hit_goes,
                         });
                 }
                 (kept, descents == 0)
