@@ -17,10 +17,26 @@ const MOST_NEEDLES: usize = 8;
 const SLOTS_PER_PROBE: usize = 16;
 const MOST_SLOTS: usize = 1 << 22;
 
-/// The lower bit of a hint: a criterion matches, and no exception does.
 const HIT: u64 = 1;
-/// The higher bit of a hint, which overrules the lower: only the full test can tell.
 const UNSURE: u64 = 2;
+
+/// What a glance has seen.
+#[derive(Clone, Copy)]
+pub(crate) struct Hint(u64);
+
+impl Hint {
+    /// Whether only the full test can tell.
+    #[inline(always)]
+    pub(crate) fn is_unsure(self) -> bool {
+        self.0 & UNSURE != 0
+    }
+
+    /// Otherwise, whether a criterion and no exception matches.
+    #[inline(always)]
+    pub(crate) fn is_hit(self) -> bool {
+        self.0 & HIT != 0
+    }
+}
 
 /// What a subject must have for a pattern to match it.
 pub(super) enum Clue {
@@ -36,12 +52,17 @@ pub(crate) struct Glance {
     /// For each hash, an index into `probes`.
     slots: Box<[u32]>,
     probes: Box<[Probe]>,
-    /// There is always one, so that the usual filter needs no loop.
-    needle: Needle,
-    extras: Option<Box<Extras>>,
+    search: Option<Search>,
 }
 
-struct Extras {
+/// What is looked for anywhere in a subject.
+struct Search {
+    /// There is always one, so that the usual filter needs no loop.
+    needle: Needle,
+    more: Option<Box<MoreSearches>>,
+}
+
+struct MoreSearches {
     needles: Vec<Needle>,
     /// Ranges of bytes that `decode` and `ignore_case` change.
     respelt: Vec<(u8, u8)>,
@@ -65,12 +86,7 @@ struct Needle {
     first: Head,
     last: Head,
     distance: u8,
-    /// [`BEYOND`], or zero in the needle that finds nothing.
-    beyond: u32,
 }
-
-/// What lies beyond the head is not seen, so each search claims a find at its end.
-const BEYOND: u32 = 1 << (HEAD - 1);
 
 impl Glance {
     pub(super) fn new(entries: &[Entry], options: Options) -> Self {
@@ -81,7 +97,7 @@ impl Glance {
         for prefix in probes.iter().filter(|probe| probe.is_open_ended()) {
             stems[usize::from(prefix.bytes[0])] &= word::first_bytes(prefix.len().min(7));
         }
-        let stem_of = |probe: &Probe| stem(&stems, word::pack(&probe.bytes), probe.len());
+        let stem_of = |probe: &Probe| stem(stems[usize::from(probe.bytes[0])], word::pack(&probe.bytes), probe.len());
         let mut distinct = FxHashMap::default();
         for probe in probes {
             distinct
@@ -106,44 +122,51 @@ impl Glance {
         let respelt =
             [(options.decode, b'%', b'%'), (options.decode, b'+', b'+'), (options.ignore_case, b'A', b'Z')];
         let respelt: Vec<_> = respelt.iter().filter(|range| range.0).map(|&(_, low, high)| (low, high)).collect();
-        let needle = needles.pop().unwrap_or(Needle::NONE);
-        let extras = (needles.len() + respelt.len() > 0).then(|| Box::new(Extras { needles, respelt }));
-        Self { stems, multiplier, shift, slots: slots.into(), probes: probes.into(), needle, extras }
+        let search = needles.pop().or((!respelt.is_empty()).then_some(Needle::NONE)).map(|needle| {
+            let has_more = needles.len() + respelt.len() > 0;
+            Search { needle, more: has_more.then(|| Box::new(MoreSearches { needles, respelt })) }
+        });
+        Self { stems, multiplier, shift, slots: slots.into(), probes: probes.into(), search }
     }
 
-    /// Whether a criterion and no exception matches, or `None` if only the full test can tell.
-    ///
     /// `window` starts with the subject, `len` is its length cut to a head's, and `first_word` is
     /// its first eight bytes, padded with zeros.
     #[inline(always)]
-    pub(crate) fn at<V: Vector>(&self, vector: V, window: &Window, len: usize, first_word: u64) -> Option<bool> {
-        let mut found = self.needle.find(vector, window);
-        if let Some(extras) = &self.extras {
-            std::hint::cold_path();
-            for needle in &extras.needles {
-                found |= needle.find(vector, window);
-            }
-            for &(low, high) in &extras.respelt {
-                found |= vector.within(head(window), low, high) | BEYOND;
-            }
+    pub(crate) fn at<V: Vector>(&self, vector: V, window: &Window, len: usize, first_word: u64) -> Hint {
+        if self.search.as_ref().is_some_and(|search| vector::before(search.find(vector, window), len) != 0) {
+            return Hint(UNSURE);
         }
-        if vector::before(found, len) != 0 {
-            return None;
-        }
-        let slot = slot(stem(&self.stems, first_word, len), self.multiplier, self.shift);
+        let slot = slot(stem(self.stems[usize::from(window[0])], first_word, len), self.multiplier, self.shift);
         // SAFETY: the shift leaves a number below the count of slots, and each holds a probe's index.
         let probe = unsafe { self.probes.get_unchecked(*self.slots.get_unchecked(slot) as usize) };
         let misfits = probe.places & !vector.equal(head(window), &probe.bytes);
         // Only zero borrows from the upper half. A condition here would be compiled to a branch.
-        let hint = (probe.hints >> (2 * len % 64)) & (u64::from(misfits).wrapping_sub(1) >> 32);
-        (hint & UNSURE == 0).then_some(hint & HIT != 0)
+        Hint((probe.hints >> (2 * len % 64)) & (u64::from(misfits).wrapping_sub(1) >> 32))
+    }
+}
+
+impl Search {
+    #[inline(always)]
+    fn find<V: Vector>(&self, vector: V, window: &Window) -> u32 {
+        // What lies beyond the head is not seen, so a find is claimed at its end.
+        let mut found = self.needle.find(vector, window) | 1 << (HEAD - 1);
+        if let Some(more) = &self.more {
+            std::hint::cold_path();
+            for needle in &more.needles {
+                found |= needle.find(vector, window);
+            }
+            for &(low, high) in &more.respelt {
+                found |= vector.within(head(window), low, high);
+            }
+        }
+        found
     }
 }
 
 /// What is hashed of a subject. Its length tells long names apart, unless a prefix masks that off.
 #[inline(always)]
-fn stem(stems: &[u64; 256], first_word: u64, len: usize) -> u64 {
-    (first_word ^ (len as u64) << 58) & stems[usize::from(first_word.to_le_bytes()[0])]
+fn stem(mask: u64, first_word: u64, len: usize) -> u64 {
+    (first_word ^ (len as u64) << 58) & mask
 }
 
 #[inline(always)]
@@ -232,17 +255,17 @@ impl Probe {
 
 impl Needle {
     /// No subject holds a NUL.
-    const NONE: Self = Self { first: [0; HEAD], last: [0; HEAD], distance: 0, beyond: 0 };
+    const NONE: Self = Self { first: [0; HEAD], last: [0; HEAD], distance: 0 };
 
     fn new(literal: &[u8]) -> Self {
         let distance = literal.len().min(8) - 1;
         let (first, last) = ([literal[0]; HEAD], [literal[distance]; HEAD]);
-        Self { first, last, distance: distance.to_le_bytes()[0], beyond: BEYOND }
+        Self { first, last, distance: distance.to_le_bytes()[0] }
     }
 
     #[inline(always)]
     fn find<V: Vector>(&self, vector: V, window: &Window) -> u32 {
         let last = vector.equal(window[usize::from(self.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]), &self.last);
-        vector.equal(head(window), &self.first) & last | self.beyond
+        vector.equal(head(window), &self.first) & last
     }
 }

@@ -60,8 +60,8 @@ impl Rules {
     pub(crate) fn matches<'a>(&'a self, text: &Text<'_>, piece: Piece<'_>, effort: &mut Effort<'a>) -> bool {
         let subject = if self.subject == Subject::Name { piece.name } else { piece.bytes };
         let (window, len) = (text.window(piece.start), subject.len().min(HEAD));
-        let seen = self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len));
-        seen.unwrap_or_else(|| self.test(subject, effort) == Verdict::Match)
+        let hint = self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len));
+        if hint.is_unsure() { self.test(subject, effort) == Verdict::Match } else { hint.is_hit() }
     }
 
     /// The full test of a subject as written.

@@ -16,11 +16,12 @@ pub(crate) struct KeyLayout {
 impl KeyLayout {
     pub(super) const NO_INDEX: Self = Self { text_bytes: 8, index_mask: 0 };
 
+    /// The index with all bits set stays unused.
     #[inline(always)]
     pub(crate) fn for_count(count: usize) -> Self {
         match count {
-            0..=0x100 => Self { text_bytes: 7, index_mask: 0xff },
-            0x101..=0x1_0000 => Self { text_bytes: 6, index_mask: 0xffff },
+            0..0x100 => Self { text_bytes: 7, index_mask: 0xff },
+            0x100..0x1_0000 => Self { text_bytes: 6, index_mask: 0xffff },
             _ => Self { text_bytes: 4, index_mask: 0xffff_ffff },
         }
     }

@@ -6,10 +6,13 @@ use super::plan::FirstKey;
 use super::{Params, Pieces, Plan, Sieve};
 use crate::criteria::{Effort, Verdict};
 use crate::order::{Collation, Keys, php};
-use crate::scratch::{INLINE_PARAMS, OutOfMemory, Scratch};
+use crate::scratch::{self, INLINE_PARAMS, OutOfMemory, Scratch};
 use crate::text::{HEAD, first_word, head};
 use crate::vector::{self, BLOCK, Baseline, Vector};
 use crate::{Mode, word};
+
+/// In place of the key of a parameter that goes. No index is so large that a real key could be this.
+const GONE: u64 = u64::MAX;
 
 pub(super) type KeySlots = Scratch<u64, { INLINE_PARAMS + BLOCK }>;
 
@@ -45,19 +48,19 @@ impl<'a> Params<'a> {
             (FirstKey::Variable, false) => selector.run::<V, VARIABLE, false>(vector, slots),
             (FirstKey::Variable, true) => selector.run::<V, VARIABLE, true>(vector, slots),
         };
-        // SAFETY: `kept` passed a slot only after the loop had written it.
+        // SAFETY: `run` has written that many.
         let keys = unsafe { Keys::new(slots, kept) };
         Ok(Self {
             pieces,
             keys,
             keyed_by: plan.first_key.collation(),
-            is_sorted: is_sorted & (kept == pieces.len()),
+            is_sorted,
         })
     }
 }
 
 impl Selector<'_, '_> {
-    /// Returns how many keys it wrote, and whether their texts strictly ascend.
+    /// Returns how many keys it wrote, and whether they are all there and their texts strictly ascend.
     #[inline(always)]
     fn run<V: Vector, const KEY: u8, const SIEVES: bool>(
         &mut self,
@@ -67,12 +70,14 @@ impl Selector<'_, '_> {
         vector.kernel(
             #[inline(always)]
             move || {
-                let (layout, sieve) = (self.pieces.layout, self.sieve);
+                let (pieces, layout, sieve) = (*self.pieces, self.pieces.layout, self.sieve);
                 let glance = SIEVES.then(|| sieve.unwrap().rules.glance());
                 let hit_goes = sieve
                     .is_some_and(|sieve| (sieve.mode == Mode::Drop) != sieve.rules.has_only_exceptions());
-                let (mut kept, mut descents, mut ceiling) = (0, 0, 0);
-                for (index, piece) in self.pieces.iter().enumerate() {
+                let slots = &mut slots[..pieces.len()];
+                let (mut descents, mut ceiling) = (0, 0);
+                for (index, slot) in slots.iter_mut().enumerate() {
+                    let piece = pieces.at(index);
                     let name_len = piece.name_len_in_head(vector);
                     let len = if KEY == FirstKey::Param as u8 { piece.len.min(HEAD) } else { name_len };
                     let raw = first_word(piece.window) & word::first_bytes(len);
@@ -83,21 +88,23 @@ impl Selector<'_, '_> {
                             text = self.escaped_variable(index);
                         }
                     }
-                    let key = layout.key(text, index);
+                    let goes = match glance.map(|glance| glance.at(vector, piece.window, len, raw)) {
+                        _ if name_len == 0 => !self.keeps_nameless(index),
+                        None => false,
+                        Some(hint) if hint.is_unsure() => !self.keeps_after_a_closer_look(index),
+                        Some(hint) => hint.is_hit() == hit_goes,
+                    };
+                    // A branch on the verdict would be mispredicted, and a store whose place
+                    // depended on it would hold up the next parameter's loads.
+                    let key = layout.key(text, index) | u64::from(goes).wrapping_neg();
+                    slot.write(key);
                     descents += usize::from(key <= ceiling);
                     ceiling = key | layout.index_mask();
-                    // Every key is written and only the count depends on the verdict, which a
-                    // branch predictor could not guess.
-                    slots[kept].write(key);
-                    kept +=
-                        usize::from(match glance.map(|glance| glance.at(vector, piece.window, len, raw)) {
-                            _ if name_len == 0 => self.keeps_nameless(index),
-                            None => true,
-                            Some(None) => self.keeps_after_a_closer_look(index),
-                            Some(Some(is_hit)) => is_hit != hit_goes,
-                        });
                 }
-                (kept, descents == 0)
+                let is_sorted = (descents == 0) & (ceiling != GONE);
+                // SAFETY: the loop wrote them all.
+                let keys = unsafe { scratch::written(slots) };
+                (if is_sorted { keys.len() } else { close_gaps(keys) }, is_sorted)
             },
         )
     }
@@ -122,4 +129,17 @@ impl Selector<'_, '_> {
         let subject = &self.pieces.text.bytes()[param.start()..][..param.subject_len(rules.subject)];
         rules.test(subject, self.effort) != if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch }
     }
+}
+
+/// Moves the keys that are not [`GONE`] to the front, and returns how many they are.
+#[inline(always)]
+fn close_gaps(keys: &mut [u64]) -> usize {
+    let mut kept = 0;
+    for at in 0..keys.len() {
+        let key = keys[at];
+        // SAFETY: `kept` never passes `at`.
+        *unsafe { keys.get_unchecked_mut(kept) } = key;
+        kept += usize::from(key != GONE);
+    }
+    kept
 }

@@ -79,16 +79,16 @@ impl<'a> Pieces<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn iter(&self) -> impl Iterator<Item = Piece<'a>> + use<'a> {
-        let text = self.text;
-        self.starts.windows(2).map(move |bounds| piece(text, bounds))
+    pub(super) fn at(&self, index: usize) -> Piece<'a> {
+        let (next_start, start) = (self.starts[index + 1] as usize, self.starts[index] as usize);
+        // SAFETY: only the last of the starts is past the end of the text.
+        Piece { start, len: next_start - start - 1, window: unsafe { self.text.window_unchecked(start) } }
     }
 
     /// The piece whose index is in `key`.
     #[inline(always)]
     pub(super) fn get(&self, key: u64) -> Piece<'a> {
-        let index = self.layout.index(key);
-        piece(self.text, &self.starts[index..index + 2])
+        self.at(self.layout.index(key))
     }
 
     /// Like [`Self::get`], with the name found.
@@ -101,14 +101,6 @@ impl<'a> Pieces<'a> {
         }
         Param { start: piece.start, name_len, len: piece.len }
     }
-}
-
-/// `bounds` are two neighbours in [`Pieces::starts`].
-#[inline(always)]
-fn piece<'a>(text: Text<'a>, bounds: &[u32]) -> Piece<'a> {
-    let start = bounds[0] as usize;
-    // SAFETY: only the last of the starts is past the end of the text.
-    Piece { start, len: bounds[1] as usize - start - 1, window: unsafe { text.window_unchecked(start) } }
 }
 
 /// Returns how many slots it wrote, or `None` if there were too few.
