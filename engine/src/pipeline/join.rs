@@ -1,9 +1,10 @@
 //! Writing the result.
 
+use super::split::Piece;
 use super::{Call, Params, Part};
 use crate::Warning;
 use crate::host::Writer;
-use crate::text::{Text, WINDOW, Window};
+use crate::text::{WINDOW, Window};
 use crate::vector::Vector;
 
 impl Call<'_> {
@@ -35,35 +36,29 @@ impl Call<'_> {
 /// fast but needs room to spare: `None` if there is too little.
 #[inline(always)]
 fn join_by_windows(buffer: &mut [u8], path_len: Option<usize>, params: &Params<'_>) -> Option<usize> {
-    let pieces = *params.pieces;
-    let mut end = 0;
-    if let Some(len) = path_len {
-        end = append(buffer, end, pieces.text, (0, len, pieces.text.window(0)), b'?')?;
-    }
-    for &key in params.keys.iter() {
-        let piece = pieces.get(key);
-        end = append(buffer, end, pieces.text, (piece.start, piece.len, piece.window), b'&')?;
-    }
-    Some(end)
-}
-
-#[inline(always)]
-fn append(
-    buffer: &mut [u8],
-    at: usize,
-    text: Text<'_>,
-    (start, len, first): (usize, usize, &Window),
-    separator: u8,
-) -> Option<usize> {
-    let place = buffer.get_mut(at..at + len + WINDOW)?;
-    *place.first_chunk_mut()? = *first;
-    let mut copied = WINDOW;
-    while copied < len {
-        *place.get_mut(copied..)?.first_chunk_mut()? = *text.window(start + copied);
-        copied += WINDOW;
-    }
-    place[len] = separator;
-    Some(at + len + 1)
+    let (pieces, room) = (*params.pieces, buffer.len().checked_sub(WINDOW)?);
+    let mut append = |at: usize, piece: Piece<'_>, separator: u8| {
+        let end = at + piece.len;
+        if end > room {
+            return None;
+        }
+        // SAFETY: no write starts after `end`, and from there a window fits in the buffer.
+        unsafe {
+            let place = buffer.as_mut_ptr().add(at);
+            place.cast::<Window>().write(*piece.window);
+            let mut copied = WINDOW;
+            while copied < piece.len {
+                std::hint::cold_path();
+                place.add(copied).cast::<Window>().write(*params.pieces.text.window(piece.start + copied));
+                copied += WINDOW;
+            }
+            place.add(piece.len).write(separator);
+        }
+        Some(end + 1)
+    };
+    let path = path_len.map(|len| Piece { start: 0, len, window: pieces.text.window(0) });
+    let start = path.map_or(Some(0), |path| append(0, path, b'?'))?;
+    params.keys.iter().try_fold(start, |at, &key| append(at, pieces.get(key), b'&'))
 }
 
 /// Like [`join_by_windows`], but it needs no room to spare, and counts what does not fit.

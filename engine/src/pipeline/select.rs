@@ -75,21 +75,25 @@ impl Selector<'_, '_> {
                 let hit_goes = sieve
                     .is_some_and(|sieve| (sieve.mode == Mode::Drop) != sieve.rules.has_only_exceptions());
                 let slots = &mut slots[..pieces.len()];
-                let (mut descents, mut ceiling) = (0, 0);
+                let (mut descents, mut ceiling, mut may_have_gaps) = (0, 0, SIEVES);
                 for (index, slot) in slots.iter_mut().enumerate() {
-                    let piece = pieces.at(index);
+                    // SAFETY: there is one slot for each piece.
+ let piece = unsafe { pieces.at(index) };
                     let name_len = piece.name_len_in_head(vector);
                     let len = if KEY == FirstKey::Param as u8 { piece.len.min(HEAD) } else { name_len };
                     let raw = first_word(piece.window) & word::first_bytes(len);
                     let mut text = raw;
                     if KEY == FirstKey::Variable as u8 {
-                        text = u64::from_le_bytes(raw.to_le_bytes().map(php::undotted));
-                        if vector::before(php::escapes(vector, head(piece.window)), len) & 0xff != 0 {
+                        text = vector.first_word_replacing(piece.window, b'.', b'_') & word::first_bytes(len);
+                        if vector::before(php::escapes(vector, head(piece.window)) & 0xff, len) != 0 {
                             text = self.escaped_variable(index);
                         }
                     }
                     let goes = match glance.map(|glance| glance.at(vector, piece.window, len, raw)) {
-                        _ if name_len == 0 => !self.keeps_nameless(index),
+                        _ if name_len == 0 => {
+                            may_have_gaps = true;
+                            !self.keeps_nameless(index)
+                        }
                         None => false,
                         Some(hint) if hint.is_unsure() => !self.keeps_after_a_closer_look(index),
                         Some(hint) => hint.is_hit() == hit_goes,
@@ -104,7 +108,7 @@ impl Selector<'_, '_> {
                 let is_sorted = (descents == 0) & (ceiling != GONE);
                 // SAFETY: the loop wrote them all.
                 let keys = unsafe { scratch::written(slots) };
-                (if is_sorted { keys.len() } else { close_gaps(keys) }, is_sorted)
+                (if may_have_gaps && !is_sorted { close_gaps(keys) } else { keys.len() }, is_sorted)
             },
         )
     }

@@ -78,17 +78,26 @@ impl<'a> Pieces<'a> {
         self.starts.len() - 1
     }
 
+    /// # Safety
+    ///
+    /// `index` is below [`Self::len`].
     #[inline(always)]
-    pub(super) fn at(&self, index: usize) -> Piece<'a> {
-        let (next_start, start) = (self.starts[index + 1] as usize, self.starts[index] as usize);
-        // SAFETY: only the last of the starts is past the end of the text.
-        Piece { start, len: next_start - start - 1, window: unsafe { self.text.window_unchecked(start) } }
+    pub(super) unsafe fn at(&self, index: usize) -> Piece<'a> {
+        debug_assert!(index < self.len());
+        // SAFETY: there is one more start than pieces, and only that one is past the end of the text.
+        unsafe {
+            let (start, next) = (*self.starts.get_unchecked(index) as usize, *self.starts.get_unchecked(index + 1) as usize);
+            Piece { start, len: next - start - 1, window: self.text.window_unchecked(start) }
+        }
     }
 
     /// The piece whose index is in `key`.
     #[inline(always)]
     pub(super) fn get(&self, key: u64) -> Piece<'a> {
-        self.at(self.layout.index(key))
+        let index = self.layout.index(key);
+        assert!(index < self.len());
+        // SAFETY: checked just above.
+        unsafe { self.at(index) }
     }
 
     /// Like [`Self::get`], with the name found.

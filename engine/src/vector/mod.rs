@@ -4,7 +4,7 @@
 mod x86;
 
 use crate::order::{KeyLayout, Keys};
-use crate::text::{Head, Window};
+use crate::text::{Head, Window, first_word};
 use crate::word;
 
 /// Keys are handled this many at a time.
@@ -38,6 +38,12 @@ pub(crate) trait Vector: Copy {
     #[inline(always)]
     fn ties(self, keys: &[u64; BLOCK + 1], layout: KeyLayout) -> u32 {
         keys.windows(2).rev().fold(0, |found, pair| found << 1 | u32::from(layout.tied(pair[0], pair[1])))
+    }
+
+    /// The first eight bytes, the first one lowest, with each `old` turned into `new`.
+    #[inline(always)]
+    fn first_word_replacing(self, window: &Window, old: u8, new: u8) -> u64 {
+        word::replace(first_word(window), word::equal(first_word(window), old), new)
     }
 
     #[inline(always)]

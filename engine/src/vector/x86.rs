@@ -3,10 +3,11 @@
 #[expect(clippy::wildcard_imports, reason = "the intrinsics have a prefix of their own")]
 use std::arch::x86_64::*;
 use std::mem::{MaybeUninit, transmute};
+use std::ptr::read_volatile;
 
 use super::{BLOCK, Vector};
 use crate::order::{KeyLayout, Keys};
-use crate::text::Head;
+use crate::text::{Head, Window};
 
 /// Adding the first moves `low` to the least signed byte. The range is then below the second.
 #[inline(always)]
@@ -74,6 +75,16 @@ impl Vector for Avx2 {
         unsafe {
             let shifted = _mm256_add_epi8(_mm256_loadu_si256(bytes.as_ptr().cast()), _mm256_set1_epi8(shift));
             _mm256_movemask_epi8(_mm256_cmpgt_epi8(_mm256_set1_epi8(limit), shifted)).cast_unsigned()
+        }
+    }
+
+    #[inline(always)]
+    fn first_word_replacing(self, window: &Window, old: u8, new: u8) -> u64 {
+        // SAFETY: `self` proves AVX2, and the load is inside the window.
+        unsafe {
+            let bytes = _mm_loadu_si128(window.as_ptr().cast());
+            let places = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(old.cast_signed()));
+            _mm_cvtsi128_si64(_mm_blendv_epi8(bytes, _mm_set1_epi8(new.cast_signed()), places)).cast_unsigned()
         }
     }
 
@@ -148,9 +159,10 @@ fn sort_by_rank(keys: &mut Keys<'_>) {
         }
         // SAFETY: as above.
         let ranks = unsafe { transmute::<[__m256i; 2], [usize; BLOCK]>(smaller) };
-        for (key, rank) in block.iter().zip(ranks) {
+        for (key, rank) in block.iter().zip(&ranks) {
             // SAFETY: a rank is below the number of keys compared, all of which are in `padded`.
-            *unsafe { padded.get_unchecked_mut(rank) } = key ^ SIGN;
+            // Volatile reads come from memory, which is cheaper than taking vectors apart.
+            unsafe { *padded.get_unchecked_mut(read_volatile(rank)) = read_volatile(key) ^ SIGN };
         }
     }
 }
