@@ -97,7 +97,8 @@ impl Glance {
         for prefix in probes.iter().filter(|probe| probe.is_open_ended()) {
             stems[usize::from(prefix.bytes[0])] &= word::first_bytes(prefix.len().min(7));
         }
-        let stem_of = |probe: &Probe| stem(stems[usize::from(probe.bytes[0])], word::pack(&probe.bytes), probe.len());
+        let stem_of =
+            |probe: &Probe| stem(stems[usize::from(probe.bytes[0])], word::pack(&probe.bytes), probe.len());
         let mut distinct = FxHashMap::default();
         for probe in probes {
             distinct
@@ -121,7 +122,8 @@ impl Glance {
         }
         let respelt =
             [(options.decode, b'%', b'%'), (options.decode, b'+', b'+'), (options.ignore_case, b'A', b'Z')];
-        let respelt: Vec<_> = respelt.iter().filter(|range| range.0).map(|&(_, low, high)| (low, high)).collect();
+        let respelt: Vec<_> =
+            respelt.iter().filter(|range| range.0).map(|&(_, low, high)| (low, high)).collect();
         let search = needles.pop().or((!respelt.is_empty()).then_some(Needle::NONE)).map(|needle| {
             let has_more = needles.len() + respelt.len() > 0;
             Search { needle, more: has_more.then(|| Box::new(MoreSearches { needles, respelt })) }
@@ -136,7 +138,8 @@ impl Glance {
         if self.search.as_ref().is_some_and(|search| vector::before(search.find(vector, window), len) != 0) {
             return Hint(UNSURE);
         }
-        let slot = slot(stem(self.stems[usize::from(window[0])], first_word, len), self.multiplier, self.shift);
+        let slot =
+            slot(stem(self.stems[usize::from(window[0])], first_word, len), self.multiplier, self.shift);
         // SAFETY: the shift leaves a number below the count of slots, and each holds a probe's index.
         let probe = unsafe { self.probes.get_unchecked(*self.slots.get_unchecked(slot) as usize) };
         let misfits = probe.places & !vector.equal(head(window), &probe.bytes);
@@ -202,9 +205,7 @@ fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
         };
         for clue in clues {
             match clue {
-                Clue::Start(start) if !start.is_empty() => {
-                    probes.push(Probe::new(&start, true, UNSURE))
-                }
+                Clue::Start(start) if !start.is_empty() => probes.push(Probe::new(&start, true, UNSURE)),
                 Clue::Part(part) if !part.is_empty() && needles.len() < MOST_NEEDLES => {
                     let needle = Needle::new(&part);
                     needles.extend(Some(needle).filter(|needle| !needles.contains(needle)));
@@ -265,7 +266,10 @@ impl Needle {
 
     #[inline(always)]
     fn find<V: Vector>(&self, vector: V, window: &Window) -> u32 {
-        let last = vector.equal(window[usize::from(self.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]), &self.last);
+        let last = vector.equal(
+            window[usize::from(self.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]),
+            &self.last,
+        );
         vector.equal(head(window), &self.first) & last
     }
 }

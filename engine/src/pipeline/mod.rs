@@ -78,7 +78,10 @@ impl Job for &mut Call<'_> {
     #[inline(never)]
     fn run<V: Vector>(self, vector: V) -> Answer {
         let mut effort = Effort::default();
-        let answer = self.normalise(vector, &mut effort);
+        let answer = vector.kernel(
+            #[inline(always)]
+            || self.normalise(vector, &mut effort),
+        );
         effort.report(self.host);
         answer.unwrap_or_else(|warning| {
             self.host.warn(warning);

@@ -50,12 +50,7 @@ impl<'a> Params<'a> {
         };
         // SAFETY: `run` has written that many.
         let keys = unsafe { Keys::new(slots, kept) };
-        Ok(Self {
-            pieces,
-            keys,
-            keyed_by: plan.first_key.collation(),
-            is_sorted,
-        })
+        Ok(Self { pieces, keys, keyed_by: plan.first_key.collation(), is_sorted })
     }
 }
 
@@ -78,7 +73,7 @@ impl Selector<'_, '_> {
                 let (mut descents, mut ceiling, mut may_have_gaps) = (0, 0, SIEVES);
                 for (index, slot) in slots.iter_mut().enumerate() {
                     // SAFETY: there is one slot for each piece.
- let piece = unsafe { pieces.at(index) };
+                    let piece = unsafe { pieces.at(index) };
                     let name_len = piece.name_len_in_head(vector);
                     let len = if KEY == FirstKey::Param as u8 { piece.len.min(HEAD) } else { name_len };
                     let raw = first_word(piece.window) & word::first_bytes(len);

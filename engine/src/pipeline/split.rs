@@ -9,7 +9,7 @@ use crate::text::{HEAD, Text, WINDOW, Window, head};
 use crate::vector::Vector;
 
 /// Offsets are written this many at a time, needed or not, to spare a branch for each.
-const BATCH: usize = 8;
+const BATCH: usize = 6;
 /// The most slots that one window can fill.
 const SLACK: usize = WINDOW.next_multiple_of(BATCH);
 const INLINE_STARTS: usize = INLINE_PARAMS + SLACK;
@@ -86,7 +86,8 @@ impl<'a> Pieces<'a> {
         debug_assert!(index < self.len());
         // SAFETY: there is one more start than pieces, and only that one is past the end of the text.
         unsafe {
-            let (start, next) = (*self.starts.get_unchecked(index) as usize, *self.starts.get_unchecked(index + 1) as usize);
+            let (start, next) =
+                (*self.starts.get_unchecked(index) as usize, *self.starts.get_unchecked(index + 1) as usize);
             Piece { start, len: next - start - 1, window: self.text.window_unchecked(start) }
         }
     }

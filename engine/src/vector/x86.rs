@@ -84,7 +84,8 @@ impl Vector for Avx2 {
         unsafe {
             let bytes = _mm_loadu_si128(window.as_ptr().cast());
             let places = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(old.cast_signed()));
-            _mm_cvtsi128_si64(_mm_blendv_epi8(bytes, _mm_set1_epi8(new.cast_signed()), places)).cast_unsigned()
+            _mm_cvtsi128_si64(_mm_blendv_epi8(bytes, _mm_set1_epi8(new.cast_signed()), places))
+                .cast_unsigned()
         }
     }
 
