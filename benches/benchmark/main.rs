@@ -3,6 +3,7 @@
 //! Usage: `benchmark [calls|traffic|growth|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
+mod command;
 mod contenders;
 mod engine;
 mod growth;
@@ -41,6 +42,9 @@ fn main() {
     }
     if runs("growth") {
         growth::run();
+    }
+    if runs("command") {
+        command::run();
     }
     if part == Some("engine") {
         engine::run(&calls, &corpora);

@@ -2,16 +2,15 @@
 
 use std::collections::HashSet;
 
-use crate::criteria::{Effort, Entry, Rules};
+use crate::criteria::{Effort, Entry, FullTest, Verdict};
 use crate::pipeline::{self, Params};
-use crate::text::{Tail, Text};
 use crate::{Error, Filter, Mode, Options, Url};
 
 /// A filter that can tell which of its criteria matched.
 pub struct Explainer {
     filter: Filter,
     /// Exceptions come first, since they overrule the rest.
-    criteria: Vec<(String, Rules)>,
+    criteria: Vec<(String, FullTest)>,
 }
 
 /// What became of one parameter.
@@ -46,7 +45,7 @@ impl Explainer {
     pub(crate) fn new(filter: Filter, entries: &[Entry], options: Options) -> Result<Self, Error> {
         let (exceptions, others): (Vec<&Entry>, _) = entries.iter().partition(|entry| entry.except);
         let alone = |entry: &Entry| {
-            Ok((entry.to_string(), Rules::new(&[Entry { except: false, ..entry.clone() }], options)?))
+            Ok((entry.to_string(), FullTest::new(&[Entry { except: false, ..entry.clone() }], options)?))
         };
         Ok(Self {
             filter,
@@ -57,8 +56,6 @@ impl Explainer {
     /// One decision for each parameter, in the URL's order.
     pub fn explain<'a>(&'a self, url: Url<'a>, mode: Mode) -> Vec<Decision<'a>> {
         let url = self.filter.without_fragment(url);
-        let mut tail = Tail::new();
-        let text = Text::new(url.bytes, &mut tail);
         let survivors = self.survivors(url, mode);
         let decisions = url.pieces().filter(|piece| !piece.bytes.is_empty()).map(|piece| {
             let fate = if piece.name.is_empty() {
@@ -71,9 +68,9 @@ impl Explainer {
                     .find(|(_, starts)| !starts.contains(&piece.start))
                     .map_or(Fate::Kept, |&(fate, _)| fate)
             };
-            let matching = self.criteria.iter().find(|(_, rules)| {
+            let matching = self.criteria.iter().find(|(_, alone)| {
                 !matches!(fate, Fate::Nameless | Fate::Empty)
-                    && rules.matches(&text, piece, &mut Effort::default())
+                    && alone.test(piece.subject(alone.subject), &mut Effort::default()) == Verdict::Match
             });
             Decision { param: piece.bytes, fate, criterion: matching.map(|(label, _)| label.as_str()) }
         });

@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, c_char};
 
+use crate::Subject;
 use crate::vector::VectorPath;
 
 /// The input of a call: any bytes but NUL.
@@ -90,4 +91,10 @@ pub(crate) struct Piece<'a> {
     pub(crate) start: usize,
     pub(crate) bytes: &'a [u8],
     pub(crate) name: &'a [u8],
+}
+
+impl<'a> Piece<'a> {
+    pub(crate) fn subject(self, subject: Subject) -> &'a [u8] {
+        if subject == Subject::Name { self.name } else { self.bytes }
+    }
 }

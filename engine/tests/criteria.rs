@@ -134,7 +134,7 @@ fn a_backtracking_regex_has_one_budget_for_the_call() {
         let url = format!("/?{}", vec!["aaaaaaaaaaaaa-"; count].join("&"));
         let (url, mut buffer) = (Url::new(url.as_bytes()), Buffer::default());
         let answer = filter.apply(url, mode, &mut buffer);
-        (buffer.read(url, answer).unwrap().iter().filter(|&&byte| byte == b'-').count(), buffer.warnings)
+        (buffer.read(url, answer).unwrap().split(|&byte| byte == b'-').count() - 1, buffer.warnings)
     };
     assert_eq!(run(1, Mode::Keep), (0, vec![]));
     let warning = r#"parameter kept: PCRE2 gave up (match limit exceeded) on regex "^(a+)+\1$""#;

@@ -120,7 +120,7 @@ pub fn regex(rng: &mut Rng, depth: u8) -> String {
     const MEMBERS: &str = r"a b A Z a-c A-b 0-9 _ - ^ ] [ && \d \W \s \] \b \n \xe9 é [:alpha:] [:upper:] [:lower:] [:^digit:] [:word:] [:punct:]";
     let mut regex = String::new();
     for _ in 0..rng.usize(1..5) {
-        regex += &match rng.u8(..10) {
+        let atom = match rng.u8(..10) {
             0..2 if depth > 0 => {
                 let opening = word(rng, "( ( ( (?: (?: (?i: (?-i: (?= (?! (?> ^(?! ^(?!");
                 format!("{opening}{})", self::regex(rng, depth - 1))
@@ -128,6 +128,7 @@ pub fn regex(rng: &mut Rng, depth: u8) -> String {
             2 => format!("[{}{}]", word(rng, MEMBERS), words(rng, MEMBERS, 3)),
             _ => word(rng, ATOMS).to_owned(),
         };
+        regex += &atom;
         if rng.u8(..4) == 0 {
             regex += word(rng, "* * + + ? ? *? +? ++ ?+ {2} {0} {1,} {1,2} {,2} {0,1}? {x} .*");
         }

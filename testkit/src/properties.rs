@@ -110,10 +110,25 @@ pub fn lists_match_the_model(rng: &mut Rng) -> usize {
 fn check_subjects(rng: &mut Rng, options: Options, kind: Kind, texts: &[String], pieces: &str) -> usize {
     let definition = Definition::new(Options { decode: true, ..options }).with(kind, texts);
     let (filter, model) = (definition.filter(), Model::new(&definition));
+    // On a subject that makes PCRE2 backtrack for long, the engine or the model would give up.
+    let limited = |regex| {
+        pcre2::bytes::RegexBuilder::new()
+            .caseless(options.ignore_case)
+            .build(&format!("(*LIMIT_MATCH=300){regex}"))
+    };
+    let limited: Vec<_> =
+        texts.iter().filter(|_| kind == Kind::Regex).map(|regex| limited(regex).unwrap()).collect();
+    let mut checked = 0;
     for _ in 0..INPUTS {
-        let subject = words(rng, pieces, 5).replace('&', "%26").replace('=', "%3d");
-        let url = format!("?{subject}={}", generate::word(rng, pieces).replace('&', ""));
+        let subject = words(rng, pieces, 5);
+        let seen = if options.ignore_case { subject.to_ascii_lowercase() } else { subject.clone() };
+        if limited.iter().any(|regex| regex.is_match(seen.as_bytes()).is_err()) {
+            continue;
+        }
+        let name = subject.replace('&', "%26").replace('=', "%3d");
+        let url = format!("?{name}={}", generate::word(rng, pieces).replace('&', ""));
         compare(Call::Apply(Mode::Drop), &definition, &filter, &model, url.as_bytes());
+        checked += 1;
     }
-    INPUTS
+    checked
 }

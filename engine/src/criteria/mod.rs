@@ -14,7 +14,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use regex::Effort;
-pub(crate) use rules::{Rules, Verdict};
+pub(crate) use rules::{FullTest, Rules, Verdict};
 
 use crate::{Error, Quoted};
 

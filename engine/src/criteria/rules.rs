@@ -21,50 +21,55 @@ pub(crate) enum Verdict {
 }
 
 pub(crate) struct Rules {
-    glance: Box<Glance>,
+    pub(crate) glance: Box<Glance>,
+    pub(crate) full: FullTest,
+}
+
+impl Rules {
+    pub(crate) fn new(entries: &[Entry], options: Options) -> Result<Self, Error> {
+        Ok(Self { glance: Box::new(Glance::new(entries, options)), full: FullTest::new(entries, options)? })
+    }
+
+    #[inline]
+    pub(crate) fn has_only_exceptions(&self) -> bool {
+        self.full.criteria.is_none()
+    }
+
+    /// Whether `piece`, a named parameter of `text`, is known to match. There must be criteria.
+    pub(crate) fn matches<'a>(&'a self, text: &Text<'_>, piece: Piece<'_>, effort: &mut Effort<'a>) -> bool {
+        let subject = piece.subject(self.full.subject);
+        let (window, len) = (text.window(piece.start), subject.len().min(HEAD));
+        let hint = self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len));
+        if hint.is_unsure() { self.full.test(subject, effort) == Verdict::Match } else { hint.is_hit() }
+    }
+}
+
+/// What decides where a glance cannot.
+pub(crate) struct FullTest {
     /// Absent when there are only exceptions. Then everything else matches.
     criteria: Option<Matcher>,
-    exceptions: Option<Matcher>,
+    exceptions: Option<Box<Matcher>>,
     pub(crate) subject: Subject,
     decode: bool,
     fold_case: bool,
 }
 
-impl Rules {
+impl FullTest {
     pub(crate) fn new(entries: &[Entry], options: Options) -> Result<Self, Error> {
         let matcher = |except: bool| {
             let mut chosen = entries.iter().filter(|entry| entry.except == except).peekable();
             chosen.peek().is_some().then(|| Matcher::new(chosen)).transpose()
         };
         Ok(Self {
-            glance: Box::new(Glance::new(entries, options)),
             criteria: matcher(false)?,
-            exceptions: matcher(true)?,
+            exceptions: matcher(true)?.map(Box::new),
             subject: options.subject,
             decode: options.decode,
             fold_case: options.ignore_case,
         })
     }
 
-    #[inline]
-    pub(crate) fn has_only_exceptions(&self) -> bool {
-        self.criteria.is_none()
-    }
-
-    #[inline]
-    pub(crate) fn glance(&self) -> &Glance {
-        &self.glance
-    }
-
-    /// Whether `piece`, a named parameter of `text`, is known to match. There must be criteria.
-    pub(crate) fn matches<'a>(&'a self, text: &Text<'_>, piece: Piece<'_>, effort: &mut Effort<'a>) -> bool {
-        let subject = if self.subject == Subject::Name { piece.name } else { piece.bytes };
-        let (window, len) = (text.window(piece.start), subject.len().min(HEAD));
-        let hint = self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len));
-        if hint.is_unsure() { self.test(subject, effort) == Verdict::Match } else { hint.is_hit() }
-    }
-
-    /// The full test of a subject as written.
+    /// `subject` is as written.
     pub(crate) fn test<'a>(&'a self, subject: &[u8], effort: &mut Effort<'a>) -> Verdict {
         if self.decode || self.fold_case {
             self.test_respelt(subject, effort)

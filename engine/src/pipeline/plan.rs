@@ -5,6 +5,7 @@ use crate::order::{Collation, Spelling};
 use crate::{Mode, Occurrence, Options, Order, Subject};
 
 #[derive(Clone, Copy, Debug)]
+#[expect(clippy::struct_excessive_bools, reason = "each turns one step on")]
 pub(crate) struct Plan {
     pub(crate) keep_fragment: bool,
     /// Keeps `=x` and a bare `?`, as `querysort` does.

@@ -66,7 +66,7 @@ impl Selector<'_, '_> {
             #[inline(always)]
             move || {
                 let (pieces, layout, sieve) = (*self.pieces, self.pieces.layout, self.sieve);
-                let glance = SIEVES.then(|| sieve.unwrap().rules.glance());
+                let glance = SIEVES.then(|| &*sieve.unwrap().rules.glance);
                 let hit_goes = sieve
                     .is_some_and(|sieve| (sieve.mode == Mode::Drop) != sieve.rules.has_only_exceptions());
                 let slots = &mut slots[..pieces.len()];
@@ -125,8 +125,9 @@ impl Selector<'_, '_> {
     fn keeps_after_a_closer_look(&mut self, index: usize) -> bool {
         let Some(Sieve { rules, mode }) = self.sieve else { return true };
         let param = self.pieces.param(Baseline, index as u64);
-        let subject = &self.pieces.text.bytes()[param.start()..][..param.subject_len(rules.subject)];
-        rules.test(subject, self.effort) != if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch }
+        let subject = &self.pieces.text.bytes()[param.start()..][..param.subject_len(rules.full.subject)];
+        rules.full.test(subject, self.effort)
+            != if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch }
     }
 }
 

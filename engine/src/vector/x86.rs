@@ -1,6 +1,6 @@
 //! SSE2, which every x86-64 has, and AVX2.
 
-#[expect(clippy::wildcard_imports, reason = "the intrinsics have a prefix of their own")]
+#[allow(clippy::wildcard_imports, reason = "the intrinsics have a prefix of their own")]
 use std::arch::x86_64::*;
 use std::mem::{MaybeUninit, transmute};
 use std::ptr::read_volatile;

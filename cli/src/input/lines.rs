@@ -1,0 +1,112 @@
+//! Lines of bytes in constant memory. They end in LF, CRLF or CR, and blank ones are passed over.
+
+use std::fmt::{self, Display, Formatter};
+use std::io::{self, Read};
+
+use super::BYTE_ORDER_MARK;
+
+const LONGEST_LINE: usize = 1 << 20;
+const CHUNK: usize = 1 << 16;
+
+pub(crate) struct Lines<R> {
+    stream: R,
+    buffer: Box<[u8]>,
+    /// The unread bytes are `start..end`, and those before `searched` hold no line end.
+    start: usize,
+    searched: usize,
+    end: usize,
+    number: u64,
+    follows_cr: bool,
+    /// The start of the present line has been thrown away.
+    is_overlong: bool,
+    is_finished: bool,
+}
+
+pub(crate) enum Next<'a> {
+    /// A line and its number.
+    Line(u64, Result<&'a [u8], Fault>),
+    /// Call [`Lines::fill`], which may block.
+    Starved,
+    End,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Fault {
+    TooLong,
+    HoldsNul,
+}
+
+impl Display for Fault {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TooLong => "it is longer than the limit of 1 MiB",
+            Self::HoldsNul => "it holds a NUL byte: save it as UTF-8, or as UTF-16 with a byte-order mark",
+        })
+    }
+}
+
+impl<R: Read> Lines<R> {
+    pub(crate) fn new(stream: R) -> Self {
+        let buffer = vec![0; LONGEST_LINE + CHUNK].into();
+        Self {
+            stream,
+            buffer,
+            start: 0,
+            searched: 0,
+            end: 0,
+            number: 0,
+            follows_cr: false,
+            is_overlong: false,
+            is_finished: false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn next(&mut self) -> Next<'_> {
+        loop {
+            let Some(offset) = memchr::memchr2(b'\n', b'\r', &self.buffer[self.searched..self.end]) else {
+                self.searched = self.end;
+                return if self.is_finished { Next::End } else { Next::Starved };
+            };
+            let (start, stop) = (self.start, self.searched + offset);
+            (self.start, self.searched) = (stop + 1, stop + 1);
+            let is_cr = self.buffer[stop] == b'\r';
+            let is_overlong = std::mem::take(&mut self.is_overlong) || stop - start > LONGEST_LINE;
+            if std::mem::replace(&mut self.follows_cr, is_cr) && !is_cr && start == stop && !is_overlong {
+                continue;
+            }
+            self.number += 1;
+            // Files that were joined have a mark at the start of each.
+            let start = start
+                + if self.buffer[start..stop].starts_with(BYTE_ORDER_MARK) {
+                    BYTE_ORDER_MARK.len()
+                } else {
+                    0
+                };
+            if is_overlong {
+                return Next::Line(self.number, Err(Fault::TooLong));
+            } else if memchr::memchr(0, &self.buffer[start..stop]).is_some() {
+                return Next::Line(self.number, Err(Fault::HoldsNul));
+            } else if !self.buffer[start..stop].trim_ascii_start().is_empty() {
+                return Next::Line(self.number, Ok(&self.buffer[start..stop]));
+            }
+        }
+    }
+
+    pub(crate) fn fill(&mut self) -> io::Result<()> {
+        if self.end - self.start > LONGEST_LINE {
+            (self.start, self.is_overlong) = (self.end, true);
+        }
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.searched, self.end) = (0, self.searched - self.start, self.end - self.start);
+        let room = &mut self.buffer[self.end..][..CHUNK];
+        match self.stream.read(room) {
+            // The last line may lack its end.
+            Ok(0) => (room[0], self.end, self.is_finished) = (b'\n', self.end + 1, true),
+            Ok(len) => self.end += len,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+}

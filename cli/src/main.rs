@@ -1,0 +1,64 @@
+//! The `querystring` command. `docs/command.md` is its manual.
+
+mod arguments;
+mod filter;
+mod input;
+mod manual;
+mod normalise;
+mod report;
+mod vcl;
+
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+use querystring_engine as engine;
+
+use arguments::{Arguments, Command};
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let outcome = run(command, &mut out);
+    // What was done before an error is still written.
+    let flushed = out.flush();
+    match outcome.and(flushed.map_err(Into::into)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.downcast_ref().is_some_and(is_closed_pipe) => ExitCode::SUCCESS,
+        Err(error) => {
+            complain(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: Command, out: &mut impl Write) -> Result<()> {
+    match command {
+        Command::Apply(arguments) => normalise::filter(&arguments, engine::Filter::apply, out),
+        Command::Extract(arguments) => normalise::filter(&arguments, engine::Filter::extract, out),
+        Command::Querysort(urls) => normalise::function(&urls, engine::querysort, out),
+        Command::Sort { uniq, urls } => {
+            normalise::function(&urls, |url, host| engine::sort(url, uniq, host), out)
+        }
+        Command::Clean(urls) => normalise::function(&urls, engine::clean, out),
+        Command::Remove(urls) => normalise::function(&urls, engine::remove, out),
+        Command::Report(arguments) => report::run(&arguments, out),
+        Command::Completions { shell } => {
+            // The generator panics if a write fails.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "querystring", &mut script);
+            Ok(out.write_all(&script)?)
+        }
+        Command::Manual => Ok(manual::write(out)?),
+    }
+}
+
+fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::BrokenPipe
+}
+
+/// Unlike `eprintln!`, it does not panic if standard error is closed.
+fn complain(message: impl std::fmt::Display) {
+    writeln!(io::stderr(), "querystring: {message}").ok();
+}

@@ -1,0 +1,132 @@
+//! The arguments of a call, as constants.
+
+use anyhow::{Error, Result};
+
+use super::lexer::{Kind, Token, bracketed};
+use crate::filter::{Choices, choose};
+
+/// One parameter of a call.
+#[derive(Clone, Copy)]
+pub(super) struct Argument<'a> {
+    method: &'a Token,
+    name: &'static str,
+    /// `None` if it was omitted.
+    tokens: Option<&'a [Token]>,
+}
+
+/// Matches positional and named arguments to the parameters called `names`.
+pub(super) fn bind<'a, const N: usize>(
+    method: &'a Token,
+    tokens: &'a [Token],
+    names: [&'static str; N],
+) -> Result<[Argument<'a>; N]> {
+    let mut bound = names.map(|name| Argument { method, name, tokens: None });
+    let mut has_named = false;
+    for (place, argument) in split(tokens, b',').into_iter().enumerate().filter(|_| !tokens.is_empty()) {
+        let (slot, value) = match argument {
+            [name, equals, value @ ..]
+                if equals.is(b'=') && !value.first().is_some_and(|next| next.is(b'=')) =>
+            {
+                has_named = true;
+                let unknown = || name.error(format!("the parameters are called {}", names.join(", ")));
+                (bound.iter_mut().find(|slot| name.word() == Some(slot.name)).ok_or_else(unknown)?, value)
+            }
+            _ if has_named => return Err(method.error("a positional argument follows a named one")),
+            value => {
+                (bound.get_mut(place).ok_or_else(|| method.error("there are too many arguments"))?, value)
+            }
+        };
+        if slot.tokens.replace(value).is_some() {
+            return Err(method.error(format!("`{}` is given twice", slot.name)));
+        }
+    }
+    Ok(bound)
+}
+
+/// Splits at each `separator` that is outside brackets.
+fn split(tokens: &[Token], separator: u8) -> Vec<&[Token]> {
+    let mut depth = 0;
+    let parts = tokens.split(|token| {
+        depth += token.nesting();
+        depth == 0 && token.is(separator)
+    });
+    parts.collect()
+}
+
+fn without_parentheses(tokens: &[Token]) -> &[Token] {
+    match bracketed(tokens) {
+        (inner @ [_, ..], []) => without_parentheses(inner),
+        _ => tokens,
+    }
+}
+
+impl Argument<'_> {
+    fn refuse(self, wanted: &str) -> Error {
+        let Some(first) = self.tokens.and_then(<[Token]>::first) else {
+            return self.method.error(format!("`{}` is missing", self.name));
+        };
+        let words = self.tokens.into_iter().flatten().skip_while(|token| token.word().is_none());
+        let source: Vec<&str> = words
+            .take_while(|token| token.word().is_some() || token.is(b'.'))
+            .filter_map(Token::word)
+            .collect();
+        let source =
+            if source.is_empty() { String::new() } else { format!(" (it uses {})", source.join(".")) };
+        first.error(format!(
+            "`{}` is not {wanted}{source}, so it cannot be known without running the VCL",
+            self.name
+        ))
+    }
+
+    pub(super) fn string(self) -> Result<Vec<u8>> {
+        self.tokens.and_then(string).ok_or_else(|| self.refuse("a constant string"))
+    }
+
+    /// False if it was omitted.
+    pub(super) fn boolean(self) -> Result<bool> {
+        self.tokens.map_or(Some(false), boolean).ok_or_else(|| self.refuse("true or false"))
+    }
+
+    pub(super) fn choice<T: Copy>(self, choices: Choices<T>) -> Result<Option<T>> {
+        let chosen = |tokens: &[Token]| {
+            let value =
+                if let [only] = tokens { only.word().and_then(|word| choose(choices, word)) } else { None };
+            let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
+            value.ok_or_else(|| {
+                tokens.first().unwrap_or(self.method).error(format!(
+                    "`{}` is one of {}",
+                    self.name,
+                    names.join(", ")
+                ))
+            })
+        };
+        self.tokens.map(chosen).transpose()
+    }
+}
+
+fn integer(token: &Token) -> Option<u64> {
+    token.word()?.parse().ok()
+}
+
+fn string(tokens: &[Token]) -> Option<Vec<u8>> {
+    let terms = split(without_parentheses(tokens), b'+');
+    let term = |(place, term): (usize, &&[Token])| match without_parentheses(term) {
+        [Token { kind: Kind::Text(text), .. }] => Some(text.to_vec()),
+        // In the first place a number would make the `+` a sum.
+        [number] if place > 0 || terms.len() == 1 => {
+            integer(number).map(|number| number.to_string().into_bytes())
+        }
+        inner if inner.len() < term.len() => string(inner),
+        _ => None,
+    };
+    Some(terms.iter().enumerate().map(term).collect::<Option<Vec<_>>>()?.concat())
+}
+
+fn boolean(tokens: &[Token]) -> Option<bool> {
+    match without_parentheses(tokens) {
+        [not, rest @ ..] if not.is(b'!') && !rest.first()?.is(b'!') => boolean(rest).map(|value| !value),
+        [only] if matches!(only.word(), Some("true" | "false")) => Some(only.word() == Some("true")),
+        [only] => integer(only).map(|number| number > 0),
+        _ => None,
+    }
+}

@@ -1,0 +1,153 @@
+//! Reading a VCL file with all that it includes.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::DEEPEST;
+use super::lexer::{self, Kind, Token};
+use crate::input;
+
+const MOST_BYTES: u64 = 16 << 20;
+const MOST_FILES: usize = 10_000;
+const VARNISH_VCL_PATH: [&str; 2] = ["/etc/varnish", "/usr/share/varnish/vcl"];
+
+struct Reader<'a> {
+    main: &'a Path,
+    vcl_path: &'a [PathBuf],
+    /// The files being read, outermost first.
+    open: Vec<PathBuf>,
+    bytes: u64,
+    files: usize,
+    tokens: Vec<Token>,
+}
+
+/// The tokens, with each `include` replaced and their brackets known to pair up.
+pub(super) fn read(main: &Path, vcl_path: &[PathBuf]) -> Result<Vec<Token>> {
+    let mut reader = Reader { main, vcl_path, open: Vec::new(), bytes: 0, files: 0, tokens: Vec::new() };
+    let source = reader.load(main).with_context(|| main.display().to_string())?;
+    reader.expand(main, &source)?;
+    check_brackets(&reader.tokens)?;
+    Ok(reader.tokens)
+}
+
+impl Reader<'_> {
+    fn load(&mut self, path: &Path) -> Result<Vec<u8>> {
+        let identity = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        ensure!(!self.open.contains(&identity), "the includes form a loop");
+        ensure!(self.open.len() < DEEPEST, "includes nest more than {DEEPEST} deep");
+        ensure!(self.files < MOST_FILES, "more than {MOST_FILES} files are included");
+        ensure!(self.open.is_empty() || fs::metadata(path)?.is_file(), "it is not a regular file");
+        let mut source = Vec::new();
+        self.bytes +=
+            input::decoded(File::open(path)?)?.take(MOST_BYTES + 1).read_to_end(&mut source)? as u64;
+        ensure!(self.bytes <= MOST_BYTES, "with its includes the VCL is over the limit of 16 MiB");
+        ensure!(
+            !source.contains(&0),
+            "it holds NUL bytes: save it as UTF-8, or as UTF-16 with a byte-order mark"
+        );
+        // With CR alone, the first comment would swallow the file.
+        if !source.contains(&b'\n') {
+            source.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        }
+        self.files += 1;
+        self.open.push(identity);
+        Ok(source)
+    }
+
+    fn expand(&mut self, path: &Path, source: &[u8]) -> Result<()> {
+        let mut tokens = lexer::tokens(source, &path.into())?.into_iter();
+        while let Some(token) = tokens.next() {
+            if token.word() != Some("include") || self.tokens.last().is_some_and(|last| last.is(b'.')) {
+                self.tokens.push(token);
+                continue;
+            }
+            let rest: Vec<Kind> =
+                tokens.by_ref().take_while(|token| !token.is(b';')).map(|token| token.kind).collect();
+            let files = match &rest[..] {
+                [Kind::Symbol(b'+'), Kind::Word(flag), Kind::Text(pattern)] if &**flag == "glob" => {
+                    expand_glob(path, pattern)
+                }
+                [Kind::Text(name)] | [Kind::Symbol(b'-'), Kind::Word(_), Kind::Text(name)] => {
+                    self.find(path, name).map(|file| vec![file])
+                }
+                _ => return Err(token.error("expected include \"file\";")),
+            };
+            for file in files.map_err(|cause| token.error(cause))? {
+                let source = self
+                    .load(&file)
+                    .map_err(|cause| token.error(format!("cannot include {}: {cause}", file.display())))?;
+                self.expand(&file, &source)?;
+            }
+        }
+        self.open.pop();
+        Ok(())
+    }
+
+    fn find(&self, includer: &Path, name: &[u8]) -> Result<PathBuf> {
+        let name = Path::new(OsStr::from_bytes(name));
+        if let Some(path) = anchored(includer, name) {
+            return Ok(path);
+        }
+        let usual = [folder_of(self.main), VARNISH_VCL_PATH[0].as_ref(), VARNISH_VCL_PATH[1].as_ref()]
+            .map(PathBuf::from);
+        let folders = if self.vcl_path.is_empty() { &usual } else { self.vcl_path };
+        let mut found = folders.iter().map(|folder| folder.join(name)).filter(|path| path.is_file());
+        let Some(first) = found.next() else {
+            let folders: Vec<String> = folders.iter().map(|folder| folder.display().to_string()).collect();
+            bail!(
+                "cannot find {} in {}; --vcl-path says where to look",
+                name.display(),
+                folders.join(" or ")
+            );
+        };
+        let differs =
+            |other: &PathBuf| self.vcl_path.is_empty() && fs::read(other).ok() != fs::read(&first).ok();
+        if let Some(other) = found.find(differs) {
+            bail!("{} and {} differ; --vcl-path says which Varnish reads", first.display(), other.display());
+        }
+        Ok(first)
+    }
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Where a name is that does not depend on `vcl_path`.
+fn anchored(includer: &Path, name: &Path) -> Option<PathBuf> {
+    let beside = name.strip_prefix(".").ok().map(|name| folder_of(includer).join(name));
+    beside.or_else(|| name.is_absolute().then(|| name.into()))
+}
+
+fn expand_glob(includer: &Path, pattern: &[u8]) -> Result<Vec<PathBuf>> {
+    let includer = glob::Pattern::escape(&includer.to_string_lossy());
+    let pattern = anchored(includer.as_ref(), Path::new(OsStr::from_bytes(pattern)));
+    let pattern =
+        pattern.context("a +glob pattern starts with / or ./")?.to_string_lossy().replace("**", "*");
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let files = glob::glob_with(&pattern, options)?.collect::<Result<Vec<_>, _>>()?;
+    ensure!(!files.is_empty(), "no file matches {pattern}");
+    Ok(files)
+}
+
+fn check_brackets(tokens: &[Token]) -> Result<()> {
+    let mut open: Vec<&Token> = Vec::new();
+    for token in tokens {
+        match token.nesting() {
+            1 if open.len() == DEEPEST => {
+                return Err(token.error(format!("brackets nest more than {DEEPEST} deep")));
+            }
+            1 => open.push(token),
+            -1 if open.pop().is_none_or(|opening| opening.is(b'{') != token.is(b'}')) => {
+                return Err(token.error("this bracket closes none of its kind"));
+            }
+            _ => {}
+        }
+    }
+    open.last().map_or(Ok(()), |token| Err(token.error("this bracket is never closed")))
+}

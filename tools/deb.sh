@@ -1,0 +1,64 @@
+#!/bin/sh
+# Packs what `make` built into TARGET/deb, and checks it with lintian.
+# Usage: tools/deb.sh TARGET
+# DEBFULLNAME and DEBEMAIL name the maintainer.
+set -eu
+umask 022
+PATH=$PATH:/usr/sbin
+
+package=vmod-querystring
+out=$(realpath "$1")/deb
+root=$out/debian/$package
+doc=$root/usr/share/doc/$package
+vmoddir=$(pkg-config --variable=vmoddir varnishapi)
+maintainer="${DEBFULLNAME:-The $package authors} <${DEBEMAIL:-$package@packages.invalid}>"
+version=$(cargo pkgid --package $package | sed 's/.*[#@]//')+varnish$(pkg-config --modversion varnishapi)
+architecture=$(dpkg --print-architecture)
+
+# The package of varnishd provides a name for each ABI that it can load. The last is the newest.
+server=$(dpkg --search "$(realpath "$(command -v varnishd)")" | cut -d: -f1)
+abi=$(dpkg-query --show --showformat '${Provides}' "$server" | grep -oE '[a-z]+abi-[0-9]+\.[0-9]+' | sort -V | tail -n 1)
+[ -n "$abi" ] || { echo "No Debian package of varnishd names its ABI. Use \`make install\`." >&2 && exit 1; }
+
+rm -rf "$out"
+tools/install.sh install "$1" "$root" /usr "$vmoddir" >/dev/null
+set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring"
+strip --strip-unneeded --remove-section=.comment "$@"
+install -D -m 644 -t "$doc/examples" examples/*.vcl
+install -m 644 README.md "$doc"
+install -D -m 644 -t "$doc/docs" docs/*.md docs/*.rst
+{ cat LICENSE && printf '\nThe licences of the Rust crates that are linked in are in crate-licences.gz.\n'; } >"$doc/copyright"
+cargo tree --locked --all-features --edges normal --prefix none | sed -n 's/^\([^ ]*\) v\([^ ]*\)$/\1-\2/p' | sort -u |
+    while read -r crate; do
+        for file in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$crate"/LICEN*; do
+            if [ -f "$file" ]; then printf '\n===== %s %s\n\n' "$crate" "${file##*/}" && cat "$file"; fi
+        done
+    done >"$doc/crate-licences"
+printf '%s (%s) unstable; urgency=medium\n\n  * Built for %s.\n\n -- %s  %s\n' \
+    $package "$version" "$abi" "$maintainer" "$(date -R -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")" >"$doc/changelog"
+gzip -9n "$doc/changelog" "$doc/crate-licences" "$root"/usr/share/man/man?/*
+
+cd "$out"
+mkdir "$root/DEBIAN"
+echo "Source: $package" >debian/control
+libraries=$(dpkg-shlibdeps --warnings=0 -O "$@" | sed 's/^shlibs:Depends=//')
+cat >"$root/DEBIAN/control" <<CONTROL
+Package: $package
+Version: $version
+Architecture: $architecture
+Maintainer: $maintainer
+Installed-Size: $(du -sk "$root/usr" | cut -f1)
+Depends: $abi, $libraries
+Section: web
+Priority: optional
+Description: Varnish module that gives every spelling of a URL one cache key
+ It filters and sorts query strings, and loads VCL that was written for
+ libvmod-querystring. The querystring command gives the same keys outside
+ Varnish, and reports what a filter would gain on an access log.
+CONTROL
+(cd "$root" && find usr -type f | sort | xargs md5sum >DEBIAN/md5sums)
+
+deb=$out/${package}_${version}_$architecture.deb
+dpkg-deb --root-owner-group --build "$root" "$deb"
+rm -r debian
+lintian --allow-root --fail-on error "$deb"
