@@ -8,7 +8,7 @@ trap 'rm -r "$scratch"' EXIT
 cd "$scratch"
 
 cp "$repository/vmod.vcc" .
-python3 "$(pkg-config --variable=vmodtool varnishapi)" vmod.vcc
+python3 "$(pkg-config --variable=vmodtool varnishapi)" vmod.vcc >/dev/null
 cp vmod_querystring.man.rst reference.rst
 rst2man --strict reference.rst vmod_querystring.3
 

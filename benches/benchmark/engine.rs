@@ -45,7 +45,9 @@ pub(crate) fn run(calls: &[&str], corpora: &[&str]) {
     let spell = Duration::from_secs_f64((0.3 / float(calls.len() * corpora.len())).max(0.01));
     println!("\nNanoseconds a call in the engine alone.\n");
     print!("{:10}", "");
-    corpora.iter().for_each(|corpus| print!("{corpus:>11}"));
+    for corpus in corpora {
+        print!("{corpus:>11}");
+    }
     for call in calls {
         print!("\n{call:10}");
         for corpus in corpora {

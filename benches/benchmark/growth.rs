@@ -30,7 +30,9 @@ fn ratio(jobs: &[Job; 2]) -> Samples {
 fn parameters() {
     println!("\nTime for ten times the parameters, as a multiple.\n");
     print!("{:26}", "");
-    corpus::SHAPES.iter().for_each(|shape| print!("{shape:>10}"));
+    for shape in corpus::SHAPES {
+        print!("{shape:>10}");
+    }
     let mut rng = Rng::with_seed(1);
     for order in [Order::Bytes, Order::Natural, Order::Php] {
         for count in [30, 300, 1500] {

@@ -178,7 +178,7 @@ fn the_ceiling_is_the_hit_counter_of_a_varnish_that_replays_the_log() {
 #[test]
 fn hostile_names_stay_text_on_the_terminal_and_in_the_suggested_vcl() {
     let sendable =
-        [r#"q\x22);}sub{"#, r#"\x22}\x22\x22\x22"#, "*/C{", r"\xc2\x9b\xff", r"\xe2\x80\xae", "plain[]"];
+        [r"q\x22);}sub{", r"\x22}\x22\x22\x22", "*/C{", r"\xc2\x9b\xff", r"\xe2\x80\xae", "plain[]"];
     let mut log = String::new();
     for name in sendable.iter().chain(&[r"\x0a}\x0d\x1b[2J\x7f"]) {
         writeln!(

@@ -17,7 +17,7 @@ const LOADS: usize = 100;
 /// This often, a VCL without the module takes over until Varnish has unloaded it.
 const UNLOAD_EVERY: usize = 10;
 const CLIENTS: u64 = 4;
-const LONGEST_RUN: Duration = Duration::from_secs(900);
+const LONGEST_RUN: Duration = Duration::from_mins(15);
 /// One leaked filter in each load would be 50 times this.
 const MOST_GROWTH_KIB: usize = 4096;
 

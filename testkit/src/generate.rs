@@ -48,7 +48,7 @@ pub fn params(rng: &mut Rng) -> Vec<Vec<u8>> {
             Some(earlier) if rng.u8(..3) == 0 => {
                 let name_len = earlier.iter().take_while(|&&byte| byte != b'=').count();
                 let mut start = earlier[..[name_len, name_len, earlier.len()][rng.usize(..3)]].to_vec();
-                start.extend(rng.bool().then(|| text(rng)).unwrap_or_default());
+                start.extend(if rng.bool() { text(rng) } else { Vec::new() });
                 start
             }
             _ => text(rng),

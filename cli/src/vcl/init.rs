@@ -133,7 +133,7 @@ impl<'a> Walk<'a> {
                 self.filters.entry(name).or_default().push(call_at(5)?);
             }
             (Some(name), None, Some(_)) if self.filters.contains_key(name) => {
-                self.filters.entry(name).or_default().push(call_at(2)?)
+                self.filters.entry(name).or_default().push(call_at(2)?);
             }
             _ => self.follow_mentions(tokens)?,
         }

@@ -45,7 +45,7 @@ impl Client {
     pub fn get(&mut self, target: impl AsRef<[u8]>, headers: &[&str]) -> Response {
         let stream = self.stream.get_or_insert_with(|| {
             let stream = TcpStream::connect(self.address).unwrap();
-            stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+            stream.set_read_timeout(Some(Duration::from_mins(2))).unwrap();
             BufReader::new(stream)
         });
         let host = (!headers.iter().any(|line| line.starts_with("Host:"))).then_some("Host: example.com");

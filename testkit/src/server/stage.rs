@@ -31,7 +31,7 @@ impl Build {
             Self::FaultInjection => {
                 let folder = target().join("fault-injection");
                 BUILT.call_once(|| {
-                    cargo_build(&folder, &["-pvmod-querystring", "--features=fault-injection"])
+                    cargo_build(&folder, &["-pvmod-querystring", "--features=fault-injection"]);
                 });
                 folder.join("release").join(MODULE)
             }
