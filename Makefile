@@ -28,14 +28,14 @@ demo: build ## Show hits and misses in a real varnishd, with and without the mod
 
 test: deps ## Run every test
 	@tools/deps.sh test
-	$(CARGO) test --locked $(FEATURES)
+	$(CARGO) test --locked --no-fail-fast $(FEATURES)
 
 lint: deps ## Check formatting, types, clippy on both adapters, the scripts and the generated docs
 	@tools/deps.sh lint docs
 	cargo fmt --all --check
 	$(CARGO) check --locked --workspace $(FEATURES)
 	$(CARGO) clippy --locked --workspace --all-targets $(FEATURES),fault-injection -- -D warnings
-	DOCS_RS=1 $(CARGO) clippy --locked --target-dir $(TARGET)/other-adapter --package vmod-querystring \
+	DOCS_RS=1 VARNISHAPI_NO_PKG_CONFIG=1 $(CARGO) clippy --locked --target-dir $(TARGET)/other-adapter --package vmod-querystring \
 		--no-default-features --features $(if $(IS_7_1),varnish-current,varnish-7-1) -- -D warnings
 	shellcheck tools/*.sh .ci/run
 	tools/docs.sh --check

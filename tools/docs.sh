@@ -10,7 +10,7 @@ cd "$scratch"
 cp "$repository/vmod.vcc" .
 python3 "$(pkg-config --variable=vmodtool varnishapi)" vmod.vcc >/dev/null
 cp vmod_querystring.man.rst reference.rst
-rst2man --strict reference.rst vmod_querystring.3
+rst2man --halt=warning reference.rst vmod_querystring.3
 
 for file in reference.rst vmod_querystring.3; do
     if [ "${1:-}" != --check ]; then
