@@ -32,6 +32,7 @@ fn build() -> Result<()> {
     run_vmodtool(&out)?;
     mark_this_build(&out)?;
     compile_tables(&out, &include)?;
+    stand_in_for_libvarnishapi(&out)?;
     generate_bindings(&out, &include)
 }
 
@@ -96,6 +97,12 @@ fn compile_tables(out: &Path, include: &str) -> Result<()> {
         .try_compile("vcc_if")?;
     println!("cargo::rustc-cdylib-link-arg=-Wl,--defsym=Vmod_querystring_Data=querystring_vmod_data");
     Ok(())
+}
+
+/// varnish-sys asks for this library, which Vinyl Cache has renamed. The module uses nothing of it.
+fn stand_in_for_libvarnishapi(out: &Path) -> Result<()> {
+    // `cc` has already put this folder on the linker's path.
+    Ok(fs::write(out.join("libvarnishapi.a"), "!<arch>\n")?)
 }
 
 fn generate_bindings(out: &Path, include: &str) -> Result<()> {

@@ -33,15 +33,31 @@ impl<T: Copy, const N: usize> Scratch<T, N> {
     pub(crate) fn slots(&mut self, count: usize) -> Result<&mut [MaybeUninit<T>], OutOfMemory> {
         if count <= N { Ok(&mut self.inline[..count]) } else { on_heap(&mut self.heap, count) }
     }
+}
 
-    /// `count` copies of `item`.
-    #[inline]
-    pub(crate) fn filled(&mut self, count: usize, item: T) -> Result<&mut [T], OutOfMemory> {
-        let slots = self.slots(count)?;
+/// Runs `body` on `count` copies of `item`, which are on the stack if they are at most `N`.
+///
+/// The allocator has deep frames of its own, so it is never called from under the stack's copies.
+#[inline(always)]
+pub(crate) fn with_filled<T: Copy, const N: usize, R>(
+    count: usize,
+    item: T,
+    body: impl FnOnce(&mut [T]) -> R,
+) -> Result<R, OutOfMemory> {
+    #[inline(never)]
+    fn on_stack<T: Copy, const N: usize, R>(count: usize, item: T, body: impl FnOnce(&mut [T]) -> R) -> R {
+        body(filled(&mut [const { MaybeUninit::uninit() }; N][..count], item))
+    }
+    fn filled<T: Copy>(slots: &mut [MaybeUninit<T>], item: T) -> &mut [T] {
         slots.fill(MaybeUninit::new(item));
         // SAFETY: they were written just above.
-        Ok(unsafe { written(slots) })
+        unsafe { written(slots) }
     }
+    Ok(if count <= N {
+        on_stack::<T, N, R>(count, item, body)
+    } else {
+        body(filled(on_heap(&mut Vec::new(), count)?, item))
+    })
 }
 
 #[cold]

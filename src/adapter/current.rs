@@ -1,7 +1,7 @@
 //! Varnish 7.7 and Vinyl Cache 9.0, through varnish-rs 0.5.5.
 
-pub(crate) use varnish::ffi;
-use varnish::vcl::{Ctx, LogTag};
+pub(crate) use varnish_sys::ffi;
+use varnish_sys::vcl::{Ctx, LogTag};
 
 #[cfg(not(clippy))]
 pub(crate) const ABI_VERSION: &[u8] = ffi::VMOD_ABI_Version.to_bytes_with_nul();

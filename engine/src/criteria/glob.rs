@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::byte_set::ByteSet;
 use super::glance::Clue;
 use super::{Pattern, folded};
-use crate::scratch::{OutOfMemory, Scratch};
+use crate::scratch::{self, OutOfMemory};
 
 /// A glob that is not a plain name, prefix, suffix or infix.
 pub(crate) struct Glob(Kind);
@@ -183,9 +183,9 @@ fn matches_tokens(tokens: &[Token], subject: &[u8]) -> bool {
 
 #[inline(never)]
 fn matches_in_libc(pattern: &CString, flags: c_int, subject: &[u8]) -> Result<bool, OutOfMemory> {
-    let mut scratch = Scratch::<u8, 512>::new();
-    let terminated = scratch.filled(subject.len() + 1, 0)?;
-    terminated[..subject.len()].copy_from_slice(subject);
-    // SAFETY: both strings end in a NUL.
-    Ok(unsafe { libc::fnmatch(pattern.as_ptr(), terminated.as_ptr().cast(), flags) } == 0)
+    scratch::with_filled::<u8, 512, _>(subject.len() + 1, 0, |terminated| {
+        terminated[..subject.len()].copy_from_slice(subject);
+        // SAFETY: both strings end in a NUL.
+        unsafe { libc::fnmatch(pattern.as_ptr(), terminated.as_ptr().cast(), flags) == 0 }
+    })
 }

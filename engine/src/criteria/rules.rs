@@ -3,7 +3,7 @@
 use super::glance::Glance;
 use super::matcher::Matcher;
 use super::{Effort, Entry};
-use crate::scratch::Scratch;
+use crate::scratch;
 use crate::text::{HEAD, Text, first_word};
 use crate::url::Piece;
 use crate::vector::Baseline;
@@ -80,18 +80,19 @@ impl FullTest {
 
     #[inline(never)]
     fn test_respelt<'a>(&'a self, raw: &[u8], effort: &mut Effort<'a>) -> Verdict {
-        let mut scratch = Scratch::<u8, INLINE_SUBJECT>::new();
-        let Ok(buffer) = scratch.filled(raw.len(), 0) else { return effort.out_of_memory() };
-        let mut len = raw.len();
-        if self.decode {
-            len = buffer.iter_mut().zip(escape::decoded(raw)).map(|(slot, byte)| *slot = byte).count();
-        } else {
-            buffer.copy_from_slice(raw);
-        }
-        if self.fold_case {
-            buffer.make_ascii_lowercase();
-        }
-        self.test_as_is(&buffer[..len], effort)
+        let verdict = scratch::with_filled::<_, INLINE_SUBJECT, _>(raw.len(), 0, |buffer| {
+            let mut len = raw.len();
+            if self.decode {
+                len = buffer.iter_mut().zip(escape::decoded(raw)).map(|(slot, byte)| *slot = byte).count();
+            } else {
+                buffer.copy_from_slice(raw);
+            }
+            if self.fold_case {
+                buffer.make_ascii_lowercase();
+            }
+            self.test_as_is(&buffer[..len], effort)
+        });
+        verdict.unwrap_or_else(|_| effort.out_of_memory())
     }
 
     fn test_as_is<'a>(&'a self, subject: &[u8], effort: &mut Effort<'a>) -> Verdict {

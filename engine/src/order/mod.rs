@@ -8,6 +8,7 @@ mod collation;
 mod keys;
 mod natural;
 pub(crate) mod php;
+pub(crate) mod quicksort;
 mod ties;
 
 pub(crate) use collation::{Collation, Spelling};

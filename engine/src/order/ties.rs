@@ -1,9 +1,9 @@
 //! Ordering parameters whose keys hold the same text.
 
 use super::collation::Cursor;
-use super::{Collation, KeyLayout};
+use super::{Collation, KeyLayout, quicksort};
 use crate::pipeline::Pieces;
-use crate::scratch::{self, INLINE_PARAMS, OutOfMemory, Scratch};
+use crate::scratch::{self, INLINE_PARAMS, OutOfMemory};
 use crate::vector::{Baseline, Vector};
 
 /// Up to this many are compared with each other.
@@ -18,7 +18,9 @@ pub(super) fn settle<V: Vector>(
     keys: &mut [u64],
 ) -> Result<(), OutOfMemory> {
     if keys.len() > SHORT_TIE {
-        return settle_by_keying_again(pieces, collation, keys);
+        return scratch::with_filled::<_, INLINE_PARAMS, _>(keys.len(), Contender::default(), |contenders| {
+            settle_by_keying_again(pieces, collation, keys, contenders);
+        });
     }
     // Each pass carries the last one to the end, and no branch depends on a comparison.
     for unsettled in (1..keys.len()).rev() {
@@ -47,10 +49,9 @@ fn settle_by_keying_again(
     pieces: &Pieces<'_>,
     collation: Collation,
     keys: &mut [u64],
-) -> Result<(), OutOfMemory> {
+    contenders: &mut [Contender],
+) {
     let (text, layout) = (&pieces.text, pieces.layout);
-    let mut scratch = Scratch::<Contender, INLINE_PARAMS>::new();
-    let contenders = scratch.filled(keys.len(), Contender::default())?;
     // Meanwhile a key's index is its place in the tie as it first stood.
     for (place, (key, contender)) in keys.iter_mut().zip(&mut *contenders).enumerate() {
         contender.index = scratch::narrow(layout.index(*key));
@@ -66,7 +67,7 @@ fn settle_by_keying_again(
             let place = layout.index(*key);
             *key = layout.key(read_on(pieces, collation, &mut contenders[place]), place);
         }
-        run.sort_unstable();
+        quicksort::sort(run);
         mark_ties(run, contenders, layout);
         let tied = |key: &&u64| contenders[layout.index(**key)].tied_with_next;
         start += keys[start..].iter().take_while(|key| !tied(key)).count();
@@ -76,7 +77,6 @@ fn settle_by_keying_again(
     for key in keys {
         *key = contenders[layout.index(*key)].index.into();
     }
-    Ok(())
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! The parameters that are still in, and the steps that reorder or thin them.
 
 use super::{Pieces, Plan};
-use crate::order::{self, Collation, Keys, Spelling, php};
+use crate::order::{self, Collation, Keys, Spelling, php, quicksort};
 use crate::scratch::OutOfMemory;
 use crate::vector::{Baseline, Vector};
 use crate::{Fate, Occurrence};
@@ -104,7 +104,7 @@ impl Params<'_> {
         }
         if !to_be_sorted {
             self.keys.iter_mut().for_each(|key| *key &= self.pieces.layout.index_mask());
-            self.keys.sort_unstable();
+            quicksort::sort(&mut self.keys);
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use crate::order::{KeyLayout, Keys};
+use crate::order::{KeyLayout, Keys, quicksort};
 use crate::text::{Head, Window, first_word};
 use crate::word;
 
@@ -31,7 +31,7 @@ pub(crate) trait Vector: Copy {
     /// Sorts keys that are all different.
     #[inline(always)]
     fn sort(self, keys: &mut Keys<'_>) {
-        keys.sort_unstable();
+        quicksort::sort(keys);
     }
 
     /// The places at which a key is [`KeyLayout::tied`] with the next.

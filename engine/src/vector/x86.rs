@@ -3,10 +3,11 @@
 #[allow(clippy::wildcard_imports, reason = "the intrinsics have a prefix of their own")]
 use std::arch::x86_64::*;
 use std::mem::{MaybeUninit, transmute};
+use std::ops::Range;
 use std::ptr::read_volatile;
 
 use super::{BLOCK, Vector};
-use crate::order::{KeyLayout, Keys};
+use crate::order::{KeyLayout, Keys, quicksort};
 use crate::text::{Head, Window};
 
 /// Adding the first moves `low` to the least signed byte. The range is then below the second.
@@ -101,11 +102,16 @@ impl Vector for Avx2 {
 
     #[inline(always)]
     fn sort(self, keys: &mut Keys<'_>) {
-        if keys.len() > MOST_BLOCKS * BLOCK {
-            return keys.sort_unstable();
-        }
+        let (len, padded) = (keys.len(), keys.padded_mut());
+        // Larger keys follow each run, and sorting a few of them with it does no harm.
         // SAFETY: `self` proves AVX2.
-        unsafe { sort_by_rank(keys) }
+        let by_rank =
+            |keys: &mut [u64], run: Range<usize>| unsafe { sort_by_rank(&mut keys[run.start..], run.len()) };
+        if len <= MOST_BLOCKS * BLOCK {
+            by_rank(padded, 0..len)
+        } else {
+            quicksort::sort_with(padded, len, &by_rank)
+        }
     }
 
     #[inline(always)]
@@ -129,17 +135,16 @@ impl Vector for Avx2 {
 
 const MOST_BLOCKS: usize = 8;
 
-/// Sorts a few different keys by counting, for each, how many are smaller.
+/// Sorts the whole blocks that hold the first `len` keys, by counting how many are smaller than each.
 ///
 /// That is quadratic, but no branch depends on a key, and mispredicted branches are most of the
 /// cost of sorting a few.
 #[target_feature(enable = "avx2")]
 #[inline]
-fn sort_by_rank(keys: &mut Keys<'_>) {
+fn sort_by_rank(padded: &mut [u64], len: usize) {
     // AVX2 compares signed numbers only.
     const SIGN: u64 = 1 << 63;
-    let count = keys.len().div_ceil(BLOCK);
-    let padded = keys.padded_mut();
+    let count = len.div_ceil(BLOCK);
     let mut signed = [const { MaybeUninit::uninit() }; MOST_BLOCKS];
     for (copy, block) in signed[..count].iter_mut().zip(&padded.as_chunks::<BLOCK>().0[..count]) {
         copy.write(block.map(|key| key ^ SIGN));
