@@ -68,7 +68,7 @@ fn with_any_free_workspace_the_result_is_right_or_the_fallback_with_an_error() {
                     let is_unset = matches!(&response.body[..], b"" | b"(null)");
                     assert!(call.fallback(url).map_or(is_unset, |input| response.body == input), "{context}");
                     assert!(taken == 0 && free < url.len().max(expected.len()) + 128, "{context}");
-                    fallbacks.insert(number(&response, "X-Varnish"));
+                    fallbacks.insert(response.transactions()[0]);
                 }
             }
         }

@@ -75,9 +75,9 @@ fn up_to_128_parameters_need_no_heap() {
         let mut urls = corpus::SHAPES.map(|shape| corpus::shaped(&mut rng, shape, 128)).to_vec();
         urls.extend(corpus::NAMES[..5].iter().map(|name| corpus::url(&mut rng, name)));
         urls.push(format!("/p?{}", ["B%20=1", "a.b[]=2"].repeat(64).join("&")));
-        // A subject that must be decoded or folded goes to the heap from 1 KB on.
+        // A subject that must be decoded or folded goes to the heap from 2 KB on.
         let repeats = if options.subject == Subject::Param && (options.decode || options.ignore_case) {
-            70
+            150
         } else {
             500
         };

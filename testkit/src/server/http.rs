@@ -29,9 +29,15 @@ impl Response {
         Some(str::from_utf8(&line[name.len() + 1..]).unwrap().trim())
     }
 
-    /// Whether it came from the cache: then `X-Varnish` names two transactions.
+    /// The number of this transaction, and for a hit that of the fetch.
+    pub fn transactions(&self) -> Vec<usize> {
+        let numbers = self.header("X-Varnish").or(self.header("X-Vinyl")).unwrap();
+        numbers.split(' ').map(|number| number.parse().unwrap()).collect()
+    }
+
+    /// Whether it came from the cache.
     pub fn is_hit(&self) -> bool {
-        self.header("X-Varnish").unwrap().contains(' ')
+        self.transactions().len() > 1
     }
 }
 

@@ -104,7 +104,8 @@ impl Varnishd {
 
     /// The process that holds the cache.
     pub fn child_id(&mut self) -> u32 {
-        self.order("pid").split_whitespace().last().unwrap().parse().unwrap()
+        let answer = self.order("pid");
+        answer.split_once("Worker:").expect("the child has died").1.trim().parse().unwrap()
     }
 
     /// A figure in KiB from the child's `/proc` status, such as `VmRSS`.
@@ -117,6 +118,12 @@ impl Varnishd {
 
 impl Drop for Varnishd {
     fn drop(&mut self) {
+        // Asked to stop, Vinyl Cache would wait a minute for idle workers to let go of their VCL.
+        let is_running = !std::thread::panicking() && self.try_order("param.set auto_restart off").is_ok();
+        if is_running {
+            // SAFETY: it only sends a signal, to the child of the manager that this value started.
+            unsafe { libc::kill(self.child_id().cast_signed(), libc::SIGKILL) };
+        }
         // Waiting closes its input, at which it stops its child and exits.
         self.manager.wait().ok();
     }
