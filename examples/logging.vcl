@@ -1,5 +1,5 @@
 # Log the original and the normalised URL side by side:
-#   varnishncsa -F '%{Varnish:handling}x %{VCL_Log:original}x %{VCL_Log:normalised}x'
+#   varnishncsa -F '%s %{VCL_Log:original}x %{VCL_Log:normalised}x'
 vcl 4.1;
 
 import querystring;

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
 use std::process::{Child, ChildStdout, Stdio};
 
 use super::{Build, Client, Stage, varnish_tool};
@@ -105,7 +106,14 @@ impl Varnishd {
     /// The process that holds the cache.
     pub fn child_id(&mut self) -> u32 {
         let answer = self.order("pid");
-        answer.split_once("Worker:").expect("the child has died").1.trim().parse().unwrap()
+        answer
+            .split_once("Worker:")
+            .expect("the child has died")
+            .1
+            .trim()
+            .parse::<NonZeroU32>()
+            .unwrap()
+            .get()
     }
 
     /// A figure in KiB from the child's `/proc` status, such as `VmRSS`.
