@@ -107,7 +107,10 @@ fn a_call_takes_under_8_kb_of_stack() {
         let (name, options) =
             (format!("f{number}"), Options { keep_fragment: false, ..generate::options(&mut rng) });
         let definition = Definition::new(options).with(Kind::List, ["_ utm_* *_id *token*"]);
-        init += &definition.with(Kind::Regex, ["sess[0-9]+"]).with(Kind::Glob, ["?[xy]z"]).vcl(&name);
+        init += &definition
+            .with(Kind::Regex, ["sess[0-9]+", r"(?<=q)(.)\1"].into_iter().take(1 + number % 2))
+            .with(Kind::Glob, ["?[xy]z", "*[[.z.]]z"])
+            .vcl(&name);
         calls.extend([format!("{name}.apply()"), format!("{name}.matches()")]);
     }
     let statements: Vec<String> = calls.iter().map(|call| format!("if ({call}) {{}}")).collect();

@@ -17,8 +17,8 @@ pub(crate) struct Lines<R> {
     end: usize,
     number: u64,
     follows_cr: bool,
-    /// The start of the present line has been thrown away.
-    is_overlong: bool,
+    /// What is known to be wrong with the present line.
+    fault: Option<Fault>,
     is_finished: bool,
 }
 
@@ -56,7 +56,7 @@ impl<R: Read> Lines<R> {
             end: 0,
             number: 0,
             follows_cr: false,
-            is_overlong: false,
+            fault: None,
             is_finished: false,
         }
     }
@@ -64,29 +64,28 @@ impl<R: Read> Lines<R> {
     #[inline]
     pub(crate) fn next(&mut self) -> Next<'_> {
         loop {
-            let Some(offset) = memchr::memchr2(b'\n', b'\r', &self.buffer[self.searched..self.end]) else {
+            let Some(offset) = memchr::memchr3(b'\n', b'\r', 0, &self.buffer[self.searched..self.end]) else {
                 self.searched = self.end;
                 return if self.is_finished { Next::End } else { Next::Starved };
             };
             let (start, stop) = (self.start, self.searched + offset);
-            (self.start, self.searched) = (stop + 1, stop + 1);
+            self.searched = stop + 1;
+            if self.buffer[stop] == 0 {
+                self.fault = Some(Fault::HoldsNul);
+                continue;
+            }
+            self.start = stop + 1;
             let is_cr = self.buffer[stop] == b'\r';
-            let is_overlong = std::mem::take(&mut self.is_overlong) || stop - start > LONGEST_LINE;
-            if std::mem::replace(&mut self.follows_cr, is_cr) && !is_cr && start == stop && !is_overlong {
+            let fault = self.fault.take().or((stop - start > LONGEST_LINE).then_some(Fault::TooLong));
+            if std::mem::replace(&mut self.follows_cr, is_cr) && !is_cr && start == stop && fault.is_none() {
                 continue;
             }
             self.number += 1;
             // Files that were joined have a mark at the start of each.
-            let start = start
-                + if self.buffer[start..stop].starts_with(BYTE_ORDER_MARK) {
-                    BYTE_ORDER_MARK.len()
-                } else {
-                    0
-                };
-            if is_overlong {
-                return Next::Line(self.number, Err(Fault::TooLong));
-            } else if memchr::memchr(0, &self.buffer[start..stop]).is_some() {
-                return Next::Line(self.number, Err(Fault::HoldsNul));
+            let has_mark = self.buffer[start..stop].starts_with(BYTE_ORDER_MARK);
+            let start = start + if has_mark { BYTE_ORDER_MARK.len() } else { 0 };
+            if let Some(fault) = fault {
+                return Next::Line(self.number, Err(fault));
             } else if !self.buffer[start..stop].trim_ascii_start().is_empty() {
                 return Next::Line(self.number, Ok(&self.buffer[start..stop]));
             }
@@ -95,7 +94,7 @@ impl<R: Read> Lines<R> {
 
     pub(crate) fn fill(&mut self) -> io::Result<()> {
         if self.end - self.start > LONGEST_LINE {
-            (self.start, self.is_overlong) = (self.end, true);
+            (self.start, self.fault) = (self.end, Some(Fault::TooLong));
         }
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.searched, self.end) = (0, self.searched - self.start, self.end - self.start);

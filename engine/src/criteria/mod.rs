@@ -6,8 +6,10 @@ mod glance;
 mod glob;
 mod list;
 mod matcher;
+mod probe;
 mod regex;
 mod rules;
+mod search;
 
 use std::fmt::{self, Display, Formatter};
 use std::path::Path;

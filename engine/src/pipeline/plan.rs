@@ -15,6 +15,7 @@ pub(crate) struct Plan {
     pub(crate) order: Option<Collation>,
     pub(crate) uniq: Option<Collation>,
     pub(crate) first_key: FirstKey,
+    pub(crate) first_key_collation: Collation,
     /// Then parameters that are already in that order need no further step.
     pub(crate) only_sorts_by_first_key: bool,
 }
@@ -26,14 +27,6 @@ pub(crate) enum FirstKey {
     /// Criteria see whole parameters too, and only then.
     Param,
     Variable,
-}
-
-impl FirstKey {
-    #[inline(always)]
-    pub(super) fn collation(self) -> Collation {
-        let raw = |subject| Collation { spelling: Spelling::Raw, subject, fold_case: false };
-        [raw(Subject::Name), raw(Subject::Param), Collation::VARIABLE][self as usize]
-    }
 }
 
 impl Plan {
@@ -54,6 +47,10 @@ impl Plan {
         let has_other_steps = options.drop_empty || options.uniq || options.dedupe.is_some();
         Self {
             first_key,
+            first_key_collation: match first_key {
+                FirstKey::Variable => Collation::VARIABLE,
+                _ => Collation { spelling: Spelling::Raw, subject: options.subject, fold_case: false },
+            },
             only_sorts_by_first_key: sorts_by_first_key && !options.ignore_case && !has_other_steps,
             keep_fragment: options.keep_fragment,
             keep_nameless: false,

@@ -50,7 +50,7 @@ impl<'a> Params<'a> {
         };
         // SAFETY: `run` has written that many.
         let keys = unsafe { Keys::new(slots, kept) };
-        Ok(Self { pieces, keys, keyed_by: plan.first_key.collation(), is_sorted })
+        Ok(Self { pieces, keys, keyed_by: plan.first_key_collation, is_sorted })
     }
 }
 

@@ -13,9 +13,9 @@ use crate::criteria::Verdict;
 use crate::{Host, Warning};
 
 /// Steps that each run of a regex has for itself, for each byte of the subject and one more.
-const STEPS_PER_BYTE: usize = 32;
+const STEPS_PER_BYTE: usize = 16;
 /// Steps beyond those, shared by all the runs of one call.
-const SHARED_STEPS: usize = 500_000;
+const SHARED_STEPS: usize = 250_000;
 /// One item can pass over many bytes. This many count as a step.
 const BYTES_PER_STEP: usize = 8;
 const HEAP_LIMIT_KIB: u32 = 16 << 10;
