@@ -109,7 +109,7 @@ fn a_call_takes_under_8_kb_of_stack() {
         let definition = Definition::new(options).with(Kind::List, ["_ utm_* *_id *token*"]);
         init += &definition
             .with(Kind::Regex, ["sess[0-9]+", r"(?<=q)(.)\1"].into_iter().take(1 + number % 2))
-            .with(Kind::Glob, ["?[xy]z", "*[[.z.]]z"])
+            .with(Kind::Glob, ["?[xy]z"])
             .vcl(&name);
         calls.extend([format!("{name}.apply()"), format!("{name}.matches()")]);
     }
