@@ -18,8 +18,8 @@ const LOADS: usize = 100;
 const UNLOAD_EVERY: usize = 10;
 const CLIENTS: u64 = 4;
 const LONGEST_RUN: Duration = Duration::from_mins(15);
-/// One leaked filter in each load would be 50 times this.
-const MOST_GROWTH_KIB: usize = 4096;
+/// The allocator moves by half this. One leaked filter in each load would be many times more.
+const MOST_GROWTH_KIB: usize = 8192;
 
 fn vcl(init: &str, filter: &str, expression: &str) -> String {
     format!(
