@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::probe::{Hint, Probe};
+use super::probe::Probe;
 use super::search::{Needle, Search};
 use super::{Entry, Pattern};
 use crate::scratch::narrow;
@@ -69,12 +69,20 @@ impl Glance {
         Self { stem_masks, multiplier, shift, slots: slots.into(), probes: probes.into(), search }
     }
 
+    /// The probe for a subject, if the subject fits it just when it matches.
+    ///
     /// `window` starts with the subject, `len` is its length cut to a head's, and `first_word` is
     /// its first eight bytes, padded with zeros.
     #[inline(always)]
-    pub(crate) fn at<V: Vector>(&self, vector: V, window: &Window, len: usize, first_word: u64) -> Hint {
+    pub(crate) fn settles<V: Vector>(
+        &self,
+        vector: V,
+        window: &Window,
+        len: usize,
+        first_word: u64,
+    ) -> Option<&Probe> {
         if self.search.as_ref().is_some_and(|search| search.finds(vector, window, len)) {
-            return Hint::UNSURE;
+            return None;
         }
         let slot =
             slot(stem(self.stem_masks[usize::from(window[0])], first_word, len), self.multiplier, self.shift);
@@ -82,17 +90,17 @@ impl Glance {
         let first = *unsafe { self.slots.get_unchecked(slot) } as usize;
         // SAFETY: each slot holds a probe's index.
         let probe = unsafe { self.probes.get_unchecked(first) };
-        let hint = probe.hint(vector, head(window), len);
-        if !hint.is_unsure() {
-            return hint;
+        if probe.is_sure {
+            return Some(probe);
         }
         std::hint::cold_path();
-        // An iterator's closure would be compiled without the vector features.
-        let mut settled = if probe.followers == 0 { hint } else { Hint::MISS };
-        for follower in &self.probes[first + 1..][..probe.followers] {
-            settled = settled.or(follower.hint(vector, head(window), len));
+        let (mut fitting, mut is_sure) = (&Probe::NONE, true);
+        for probe in &self.probes[first..=first + probe.followers] {
+            let fits = probe.fits(vector, head(window), len);
+            fitting = std::hint::select_unpredictable(fits, probe, fitting);
+            is_sure &= probe.is_sure | !fits;
         }
-        settled
+        is_sure.then_some(fitting)
     }
 }
 
@@ -124,8 +132,7 @@ fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
     for entry in entries {
         let clues = match &entry.pattern {
             Pattern::Exact(bytes) | Pattern::Prefix(bytes) => {
-                let hint = if entry.except { Hint::UNSURE } else { Hint::HIT };
-                probes.push(Probe::new(bytes, matches!(entry.pattern, Pattern::Prefix(_)), hint));
+                probes.push(Probe::new(bytes, matches!(entry.pattern, Pattern::Prefix(_)), !entry.except));
                 continue;
             }
             Pattern::Suffix(bytes) | Pattern::Infix(bytes) => vec![Clue::Part(bytes.to_vec())],
@@ -135,9 +142,7 @@ fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
         };
         for clue in clues {
             match clue {
-                Clue::Start(start) if !start.is_empty() => {
-                    probes.push(Probe::new(&start, true, Hint::UNSURE))
-                }
+                Clue::Start(start) if !start.is_empty() => probes.push(Probe::new(&start, true, false)),
                 Clue::Part(part) if !part.is_empty() && needles.len() < MOST_TO_TRY => {
                     let needle = Needle::new(&part);
                     needles.extend(Some(needle).filter(|needle| !needles.contains(needle)));
@@ -145,7 +150,7 @@ fn probes_and_needles(entries: &[Entry]) -> (Vec<Probe>, Vec<Needle>) {
                 // Any subject might match.
                 _ => {
                     return (
-                        (1..=u8::MAX).map(|byte| Probe::new(&[byte], true, Hint::UNSURE)).collect(),
+                        (1..=u8::MAX).map(|byte| Probe::new(&[byte], true, false)).collect(),
                         Vec::new(),
                     );
                 }

@@ -4,7 +4,7 @@ use super::glance::Glance;
 use super::matcher::Matcher;
 use super::{Effort, Entry};
 use crate::scratch;
-use crate::text::{HEAD, Text, first_word};
+use crate::text::{HEAD, Text, first_word, head};
 use crate::url::Piece;
 use crate::vector::Baseline;
 use crate::{Error, Options, Subject, escape, word};
@@ -39,8 +39,10 @@ impl Rules {
     pub(crate) fn matches<'a>(&'a self, text: &Text<'_>, piece: Piece<'_>, effort: &mut Effort<'a>) -> bool {
         let subject = piece.subject(self.full.subject);
         let (window, len) = (text.window(piece.start), subject.len().min(HEAD));
-        let hint = self.glance.at(Baseline, window, len, first_word(window) & word::first_bytes(len));
-        if hint.is_unsure() { self.full.test(subject, effort) == Verdict::Match } else { hint.is_hit() }
+        match self.glance.settles(Baseline, window, len, first_word(window) & word::first_bytes(len)) {
+            Some(probe) => probe.fits(Baseline, head(window), len),
+            None => self.full.test(subject, effort) == Verdict::Match,
+        }
     }
 }
 

@@ -16,13 +16,19 @@ struct More {
     respelt: Vec<(u8, u8)>,
 }
 
-/// Two bytes of a literal, and how far apart they are.
+/// The first three bytes of a literal. A shorter one has its last byte again, at the same offset.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(align(32))]
 pub(super) struct Needle {
-    first: Head,
-    last: Head,
-    distance: u8,
+    bytes: [Head; 3],
+    offsets: [Offset; 3],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Offset {
+    Zero,
+    One,
+    Two,
 }
 
 impl Search {
@@ -35,7 +41,8 @@ impl Search {
         if options.ignore_case {
             respelt.push((b'A', b'Z'));
         }
-        let needle = needles.pop().or((!respelt.is_empty()).then_some(Needle::NONE))?;
+        // No subject holds a NUL.
+        let needle = needles.pop().or((!respelt.is_empty()).then(|| Needle::new(&[0])))?;
         let has_more = needles.len() + respelt.len() > 0;
         Some(Self { needle, more: has_more.then(|| Box::new(More { needles, respelt })) })
     }
@@ -59,19 +66,16 @@ impl Search {
 }
 
 impl Needle {
-    /// No subject holds a NUL.
-    const NONE: Self = Self { first: [0; HEAD], last: [0; HEAD], distance: 0 };
-
     /// `literal` is not empty.
     pub(super) fn new(literal: &[u8]) -> Self {
-        let distance = literal.len().min(8) - 1;
-        let (first, last) = ([literal[0]; HEAD], [literal[distance]; HEAD]);
-        Self { first, last, distance: distance.to_le_bytes()[0] }
+        let offsets = [0, 1, 2].map(|at| [Offset::Zero, Offset::One, Offset::Two][at.min(literal.len() - 1)]);
+        Self { bytes: offsets.map(|offset| [literal[offset as usize]; HEAD]), offsets }
     }
 
     #[inline(always)]
     fn find<V: Vector>(&self, vector: V, window: &Window) -> u32 {
-        let further = window[usize::from(self.distance) % HEAD..].first_chunk().unwrap_or(&[0; HEAD]);
-        vector.equal(head(window), &self.first) & vector.equal(further, &self.last)
+        let from = |at: usize| window[self.offsets[at] as usize..].first_chunk().unwrap_or(&[0; HEAD]);
+        let [first, second, third] = &self.bytes;
+        vector.equal(head(window), first) & vector.equal(from(1), second) & vector.equal(from(2), third)
     }
 }

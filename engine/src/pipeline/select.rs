@@ -56,7 +56,7 @@ impl<'a> Params<'a> {
 
 impl Selector<'_, '_> {
     /// Returns how many keys it wrote, and whether they are all there and their texts strictly ascend.
-    #[inline(always)]
+    #[inline(never)]
     fn run<V: Vector, const KEY: u8, const SIEVES: bool>(
         &mut self,
         vector: V,
@@ -67,10 +67,10 @@ impl Selector<'_, '_> {
             move || {
                 let (pieces, layout, sieve) = (*self.pieces, self.pieces.layout, self.sieve);
                 let glance = SIEVES.then(|| &*sieve.unwrap().rules.glance);
-                let hit_goes = sieve
-                    .is_some_and(|sieve| (sieve.mode == Mode::Drop) != sieve.rules.has_only_exceptions());
+                let hit_stays = |Sieve { rules, mode }| (mode == Mode::Keep) != rules.has_only_exceptions();
+                let gone_unless_hit = gone_if(sieve.is_some_and(hit_stays));
                 let slots = &mut slots[..pieces.len()];
-                let (mut descents, mut ceiling, mut may_have_gaps) = (0, 0, SIEVES);
+                let (mut descents, mut ceiling, mut gaps) = (0, 0, 0);
                 for (index, slot) in slots.iter_mut().enumerate() {
                     // SAFETY: there is one slot for each piece.
                     let piece = unsafe { pieces.at(index) };
@@ -84,26 +84,29 @@ impl Selector<'_, '_> {
                             text = self.escaped_variable(index);
                         }
                     }
-                    let goes = match glance.map(|glance| glance.at(vector, piece.window, len, raw)) {
-                        _ if name_len == 0 => {
-                            may_have_gaps = true;
-                            !self.keeps_nameless(index)
-                        }
-                        None => false,
-                        Some(hint) if hint.is_unsure() => !self.keeps_after_a_closer_look(index),
-                        Some(hint) => hint.is_hit() == hit_goes,
-                    };
-                    // A branch on the verdict would be mispredicted, and a store whose place
-                    // depended on it would hold up the next parameter's loads.
-                    let key = layout.key(text, index) | u64::from(goes).wrapping_neg();
-                    slot.write(key);
+                    let key = layout.key(text, index);
                     descents += usize::from(key <= ceiling);
                     ceiling = key | layout.index_mask();
+                    // A branch on the verdict would be mispredicted, and a store whose place
+                    // depended on it would hold up the next parameter's loads.
+                    let gone = if name_len == 0 {
+                        gone_if(!self.keeps_nameless(index))
+                    } else if let Some(glance) = glance {
+                        match glance.settles(vector, piece.window, len, raw) {
+                            Some(probe) => {
+                                gone_if(probe.fits(vector, head(piece.window), len)) ^ gone_unless_hit
+                            }
+                            None => gone_if(!self.keeps_after_a_closer_look(index)),
+                        }
+                    } else {
+                        0
+                    };
+                    gaps |= gone;
+                    slot.write(key | gone);
                 }
-                let is_sorted = (descents == 0) & (ceiling != GONE);
                 // SAFETY: the loop wrote them all.
                 let keys = unsafe { scratch::written(slots) };
-                (if may_have_gaps && !is_sorted { close_gaps(keys) } else { keys.len() }, is_sorted)
+                if gaps == 0 { (keys.len(), descents == 0) } else { (close_gaps(keys), false) }
             },
         )
     }
@@ -129,6 +132,11 @@ impl Selector<'_, '_> {
         rules.full.test(subject, self.effort)
             != if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch }
     }
+}
+
+#[inline(always)]
+fn gone_if(goes: bool) -> u64 {
+    u64::from(goes) * GONE
 }
 
 /// Moves the keys that are not [`GONE`] to the front, and returns how many they are.
