@@ -9,7 +9,7 @@ use crate::text::{HEAD, Text, WINDOW, Window, head};
 use crate::vector::Vector;
 
 /// Offsets are written this many at a time, needed or not, to spare a branch for each.
-const BATCH: usize = 6;
+const BATCH: usize = 4;
 /// The most slots that one window can fill.
 const SLACK: usize = WINDOW.next_multiple_of(BATCH);
 const INLINE_STARTS: usize = INLINE_PARAMS + SLACK;
