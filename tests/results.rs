@@ -7,7 +7,7 @@ use querystring_engine::{Options, Order};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::model::Model;
-use querystring_testkit::server::Evaluator;
+use querystring_testkit::server::{Evaluator, Origin, Varnishd};
 use querystring_testkit::{corpus, generate, shown};
 
 #[test]
@@ -81,6 +81,18 @@ fn check_floods(scale: usize, parameters: &[&str]) {
 #[test]
 fn floods_are_normalised_within_the_default_limits() {
     check_floods(1, &[]);
+}
+
+#[test]
+fn a_flood_reaches_the_back_end_normalised_and_is_then_a_hit() {
+    let filtering = "import querystring;
+        sub vcl_init { new qf = querystring.filter(order = php); }
+        sub vcl_recv { set req.url = qf.apply(); }";
+    let server = Varnishd::start(&(Origin::start().backend() + filtering), &[]);
+    let sorted = format!("/?{}{}b", "a&".repeat(7500), "b&".repeat(7499));
+    let mut client = server.client();
+    assert!(client.get(format!("/?{}", "b&a&".repeat(7500)), &[]).body == sorted.as_bytes());
+    assert!(client.get(format!("/?{}", "a&b&".repeat(7500)), &[]).is_hit());
 }
 
 #[test]

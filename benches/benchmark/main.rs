@@ -15,6 +15,10 @@ use std::path::PathBuf;
 use querystring_testkit::corpus;
 
 fn main() {
+    // `cargo test --all-targets` runs this too, without the flag.
+    if !std::env::args().any(|word| word == "--bench") {
+        return;
+    }
     let mut words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     let rivals = words.iter().position(|word| word == "--rivals");
     let rivals = rivals.and_then(|at| words.drain(at..).nth(1)).map(PathBuf::from);
