@@ -108,9 +108,9 @@ impl Vector for Avx2 {
         let by_rank =
             |keys: &mut [u64], run: Range<usize>| unsafe { sort_by_rank(&mut keys[run.start..], run.len()) };
         if len <= MOST_BLOCKS * BLOCK {
-            by_rank(padded, 0..len)
+            by_rank(padded, 0..len);
         } else {
-            quicksort::sort_with(padded, len, &by_rank)
+            quicksort::sort_with(padded, len, &by_rank);
         }
     }
 
