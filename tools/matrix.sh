@@ -20,6 +20,8 @@ create() {
 run_in_root() {
     suite=$1 root=$2 rust=$3 registry=$4 goals=$5
     [ -e "$root/created" ] || create "$suite" "$root"
+    # varnishd must resolve this name, and debootstrap writes no hosts file.
+    echo '127.0.0.1 localhost' >"$root/etc/hosts"
     # The root downloads packages the way that this machine does.
     if command -v apt-config >/dev/null; then
         apt-config dump | sed -n -E '/^Acquire::(https?::Proxy|Check-)/p' >"$root/etc/apt/apt.conf.d/99host"
