@@ -59,6 +59,13 @@ pub fn params(rng: &mut Rng) -> Vec<Vec<u8>> {
         }
         params.push(param);
     }
+    // Up to every byte of a vector is then a separator.
+    if params.len() > 8 && rng.u8(..3) == 0 {
+        let longest = rng.usize(..6);
+        for param in &mut params {
+            param.truncate(rng.usize(..=longest));
+        }
+    }
     if rng.u8(..8) == 0 {
         params.sort();
     }
