@@ -29,7 +29,7 @@ pub(crate) struct Glance {
     stem_masks: [u64; 256],
     multiplier: u64,
     shift: u32,
-    /// For each hash, an index into `probes`.
+    /// For each hash, an offset in bytes into `probes`.
     slots: Box<[u32]>,
     probes: Box<[Probe]>,
     search: Option<Search>,
@@ -56,7 +56,7 @@ impl Glance {
         wanted.sort_by_cached_key(slot_of);
         let (mut slots, mut probes) = (vec![0; size], vec![Probe::NONE]);
         for sharers in wanted.chunk_by(|a, b| slot_of(a) == slot_of(b)) {
-            slots[slot_of(&sharers[0])] = narrow(probes.len());
+            slots[slot_of(&sharers[0])] = narrow(size_of_val(&probes[..]));
             if let [only] = sharers {
                 probes.push(*only);
             } else {
@@ -87,13 +87,14 @@ impl Glance {
         let slot =
             slot(stem(self.stem_masks[usize::from(window[0])], first_word, len), self.multiplier, self.shift);
         // SAFETY: the shift leaves a number below the count of slots.
-        let first = *unsafe { self.slots.get_unchecked(slot) } as usize;
-        // SAFETY: each slot holds a probe's index.
-        let probe = unsafe { self.probes.get_unchecked(first) };
+        let offset = *unsafe { self.slots.get_unchecked(slot) } as usize;
+        // SAFETY: each slot holds a probe's offset.
+        let probe = unsafe { &*self.probes.as_ptr().byte_add(offset) };
         if probe.is_sure {
             return Some(probe);
         }
         std::hint::cold_path();
+        let first = offset / size_of::<Probe>();
         let (mut fitting, mut is_sure) = (&Probe::NONE, true);
         for probe in &self.probes[first..=first + probe.followers] {
             let fits = probe.fits(vector, head(window), len);

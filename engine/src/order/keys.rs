@@ -6,6 +6,9 @@ use std::ops::{Deref, DerefMut};
 use crate::scratch;
 use crate::vector::BLOCK;
 
+/// In place of the key of a parameter that goes. No index is so large that a real key could be this.
+pub(crate) const GONE: u64 = u64::MAX;
+
 /// How a key's eight bytes are shared between text and index.
 #[derive(Clone, Copy)]
 pub(crate) struct KeyLayout {
@@ -82,9 +85,15 @@ impl<'a> Keys<'a> {
         let mut len = 0;
         for at in 0..self.len() {
             let key = self.0[at];
-            self.0[len] = key;
+            // SAFETY: `len` never passes `at`.
+            *unsafe { self.0.get_unchecked_mut(len) } = key;
             len += usize::from(keep(key));
         }
+        self.truncate(len);
+    }
+
+    #[inline(always)]
+    pub(crate) fn truncate(&mut self, len: usize) {
         self.0 = &mut std::mem::take(&mut self.0)[..len + BLOCK];
         self.0[len..].fill(u64::MAX);
     }

@@ -7,34 +7,50 @@
 mod collation;
 mod keys;
 mod natural;
+mod network;
 pub(crate) mod php;
 pub(crate) mod quicksort;
 mod ties;
 
 pub(crate) use collation::{Collation, Spelling};
-pub(crate) use keys::{KeyLayout, Keys};
+pub(crate) use keys::{GONE, KeyLayout, Keys};
 
 use crate::pipeline::Pieces;
 use crate::scratch::OutOfMemory;
-use crate::vector::{BLOCK, Vector};
+use crate::vector::{BLOCK, Bulk, Vector};
 
-/// Sorts `keys`, which hold the first bytes of `pieces` under `collation`.
+/// Sorts `keys`, which hold the first bytes of `pieces` under `collation`, and drops the `gone` of
+/// them that are [`GONE`].
 ///
 /// Afterwards only the index of a key is meaningful.
 #[inline(always)]
-pub(crate) fn sort<V: Vector>(
-    vector: V,
+pub(crate) fn sort<B: Bulk>(
+    bulk: B,
     pieces: &Pieces<'_>,
     collation: &Collation,
     keys: &mut Keys<'_>,
+    gone: usize,
 ) -> Result<(), OutOfMemory> {
-    let has_ties = vector.kernel(
-        #[inline(always)]
-        || {
-            vector.sort(keys);
-            next_tie(vector, keys, 0, pieces.layout).is_some()
-        },
-    );
+    let vector = bulk.vector();
+    let kept = keys.len() - gone;
+    // One block is sorted with its gaps, which end up last.
+    if keys.len() > BLOCK && gone > 0 {
+        bulk.close_gaps(keys);
+    }
+    let has_ties = match keys.padded_mut().first_chunk_mut() {
+        Some(block) if kept <= BLOCK => {
+            let has_ties = network::sort(block, pieces.layout);
+            keys.truncate(kept);
+            has_ties
+        }
+        _ => vector.kernel(
+            #[inline(always)]
+            || {
+                bulk.sort(keys);
+                next_tie(vector, keys, 0, pieces.layout).is_some()
+            },
+        ),
+    };
     if !has_ties {
         return Ok(());
     }

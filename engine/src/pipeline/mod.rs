@@ -13,7 +13,7 @@ pub(crate) use split::{Param, Pieces};
 use crate::criteria::Effort;
 use crate::scratch::OutOfMemory;
 use crate::text::{Tail, Text};
-use crate::vector::{Baseline, Job, Vector, VectorPath};
+use crate::vector::{Baseline, Bulk, Job, Vector, VectorPath};
 use crate::{Answer, Fate, Host, Url, Warning};
 use select::KeySlots;
 use split::Starts;
@@ -76,11 +76,11 @@ impl Job for &mut Call<'_> {
 
     // Inlining would put the stack frames of all paths in the caller's.
     #[inline(never)]
-    fn run<V: Vector>(self, vector: V) -> Answer {
+    fn run<B: Bulk>(self, bulk: B) -> Answer {
         let mut effort = Effort::default();
-        let answer = vector.kernel(
+        let answer = bulk.vector().kernel(
             #[inline(always)]
-            || self.normalise(vector, &mut effort),
+            || self.normalise(bulk, &mut effort),
         );
         effort.report(self.host);
         answer.unwrap_or_else(|warning| {
@@ -92,20 +92,18 @@ impl Job for &mut Call<'_> {
 
 impl<'a> Call<'a> {
     #[inline(always)]
-    fn normalise<V: Vector>(
-        &mut self,
-        vector: V,
-        effort: &mut Effort<'a>,
-    ) -> Result<Answer, Warning<'static>> {
-        let plan = self.plan;
+    fn normalise<B: Bulk>(&mut self, bulk: B, effort: &mut Effort<'a>) -> Result<Answer, Warning<'static>> {
+        let (plan, vector) = (self.plan, bulk.vector());
         let mut tail = Tail::new();
         let mut starts = Starts::new();
         let mut keys = KeySlots::new();
-        let pieces = Pieces::new(vector, Text::new(self.url.bytes, &mut tail), self.url.mark, &mut starts)?;
+        let pieces = Pieces::new(bulk, Text::new(self.url.bytes, &mut tail), self.url.mark, &mut starts)?;
         let mut params = Params::select(vector, &pieces, plan, self.sieve, effort, &mut keys)?;
         let was_sorted = params.is_sorted && plan.only_sorts_by_first_key;
-        if !was_sorted {
-            params.arrange(vector, plan, |_, _| {})?;
+        if plan.only_sorts_by_first_key {
+            params.sort_as_keyed(bulk)?;
+        } else {
+            params.arrange(bulk, plan, |_, _| {})?;
         }
 
         let bare_mark_stays = plan.keep_nameless && self.url.query().is_some_and(<[u8]>::is_empty);

@@ -3,13 +3,15 @@
 use super::{Pieces, Plan};
 use crate::order::{self, Collation, Keys, Spelling, php, quicksort};
 use crate::scratch::OutOfMemory;
-use crate::vector::{Baseline, Vector};
+use crate::vector::{Baseline, Bulk};
 use crate::{Fate, Occurrence};
 
 pub(crate) struct Params<'a> {
     pub(super) pieces: &'a Pieces<'a>,
     /// In the result's order.
     pub(super) keys: Keys<'a>,
+    /// How many of the keys are [`order::GONE`]. The first step drops them.
+    pub(super) gone: usize,
     /// What the keys hold the first bytes of, or are sorted by.
     pub(super) keyed_by: Collation,
     /// True only if the keys are in that order.
@@ -19,22 +21,25 @@ pub(crate) struct Params<'a> {
 impl Params<'_> {
     /// Takes the steps that follow the criteria. `after` hears of each one that can drop parameters.
     #[inline(always)]
-    pub(super) fn arrange<V: Vector>(
+    pub(super) fn arrange<B: Bulk>(
         &mut self,
-        vector: V,
+        bulk: B,
         plan: &Plan,
         mut after: impl FnMut(Fate, &Self),
     ) -> Result<(), OutOfMemory> {
+        if std::mem::take(&mut self.gone) > 0 {
+            bulk.close_gaps(&mut self.keys);
+        }
         if plan.drop_empty {
             self.drop_empty();
         }
         after(Fate::Filtered, self);
         if let Some((name, keep)) = plan.dedupe {
-            self.dedupe(vector, name, keep, plan.order.is_some())?;
+            self.dedupe(bulk, name, keep, plan.order.is_some())?;
             after(Fate::Duplicate, self);
         }
         if let Some(collation) = plan.order {
-            self.sort(vector, collation)?;
+            self.sort(bulk, collation)?;
         }
         if let Some(subject) = plan.uniq {
             self.drop_repeats(subject, false);
@@ -63,12 +68,17 @@ impl Params<'_> {
     }
 
     #[inline(always)]
-    fn sort<V: Vector>(&mut self, vector: V, collation: Collation) -> Result<(), OutOfMemory> {
+    fn sort<B: Bulk>(&mut self, bulk: B, collation: Collation) -> Result<(), OutOfMemory> {
         if self.keyed_by != collation {
             self.rekey(collation);
         }
+        self.sort_as_keyed(bulk)
+    }
+
+    #[inline(always)]
+    pub(super) fn sort_as_keyed<B: Bulk>(&mut self, bulk: B) -> Result<(), OutOfMemory> {
         if !std::mem::replace(&mut self.is_sorted, true) {
-            order::sort(vector, self.pieces, &self.keyed_by, &mut self.keys)?;
+            order::sort(bulk, self.pieces, &self.keyed_by, &mut self.keys, std::mem::take(&mut self.gone))?;
         }
         Ok(())
     }
@@ -85,14 +95,14 @@ impl Params<'_> {
 
     /// Keeps one of each name. Unless they are `to_be_sorted`, the rest go back in the URL's order.
     #[inline(never)]
-    fn dedupe<V: Vector>(
+    fn dedupe<B: Bulk>(
         &mut self,
-        vector: V,
+        bulk: B,
         name: Collation,
         keep: Occurrence,
         to_be_sorted: bool,
     ) -> Result<(), OutOfMemory> {
-        self.sort(vector, name)?;
+        self.sort(bulk, name)?;
         if keep == Occurrence::Last {
             self.keys.reverse();
         }

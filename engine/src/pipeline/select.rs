@@ -1,18 +1,16 @@
 //! The one pass over all parameters: find the name, test the criteria, make the sort key.
 
+use std::hint::{black_box, select_unpredictable};
 use std::mem::MaybeUninit;
 
 use super::plan::FirstKey;
 use super::{Params, Pieces, Plan, Sieve};
 use crate::criteria::{Effort, Verdict};
-use crate::order::{Collation, Keys, php};
-use crate::scratch::{self, INLINE_PARAMS, OutOfMemory, Scratch};
+use crate::order::{Collation, GONE, Keys, php};
+use crate::scratch::{INLINE_PARAMS, OutOfMemory, Scratch};
 use crate::text::{HEAD, first_word, head};
 use crate::vector::{self, BLOCK, Baseline, Vector};
 use crate::{Mode, word};
-
-/// In place of the key of a parameter that goes. No index is so large that a real key could be this.
-const GONE: u64 = u64::MAX;
 
 pub(super) type KeySlots = Scratch<u64, { INLINE_PARAMS + BLOCK }>;
 
@@ -40,7 +38,7 @@ impl<'a> Params<'a> {
         const VARIABLE: u8 = FirstKey::Variable as u8;
         let slots = scratch.slots(pieces.len() + BLOCK)?;
         let selector = &mut Selector { pieces, plan, sieve, effort };
-        let (kept, is_sorted) = match (plan.first_key, sieve.is_some()) {
+        let (gone, ascends) = match (plan.first_key, sieve.is_some()) {
             (FirstKey::Name, false) => selector.run::<V, NAME, false>(vector, slots),
             (FirstKey::Name, true) => selector.run::<V, NAME, true>(vector, slots),
             (FirstKey::Param, false) => selector.run::<V, PARAM, false>(vector, slots),
@@ -48,14 +46,14 @@ impl<'a> Params<'a> {
             (FirstKey::Variable, false) => selector.run::<V, VARIABLE, false>(vector, slots),
             (FirstKey::Variable, true) => selector.run::<V, VARIABLE, true>(vector, slots),
         };
-        // SAFETY: `run` has written that many.
-        let keys = unsafe { Keys::new(slots, kept) };
-        Ok(Self { pieces, keys, keyed_by: plan.first_key_collation, is_sorted })
+        // SAFETY: `run` has written one for each piece.
+        let keys = unsafe { Keys::new(slots, pieces.len()) };
+        Ok(Self { pieces, keys, gone, keyed_by: plan.first_key_collation, is_sorted: ascends & (gone == 0) })
     }
 }
 
 impl Selector<'_, '_> {
-    /// Returns how many keys it wrote, and whether they are all there and their texts strictly ascend.
+    /// Writes a key for each piece. Returns how many are [`GONE`], and whether their texts strictly ascend.
     #[inline(never)]
     fn run<V: Vector, const KEY: u8, const SIEVES: bool>(
         &mut self,
@@ -69,6 +67,8 @@ impl Selector<'_, '_> {
                 let glance = SIEVES.then(|| &*sieve.unwrap().rules.glance);
                 let hit_stays = |Sieve { rules, mode }| (mode == Mode::Keep) != rules.has_only_exceptions();
                 let gone_unless_hit = gone_if(sieve.is_some_and(hit_stays));
+                // Hiding that one is the other's inverse gets a conditional move, not five instructions.
+                let [gone_if_hit, gone_unless_hit] = black_box([!gone_unless_hit, gone_unless_hit]);
                 let slots = &mut slots[..pieces.len()];
                 let (mut descents, mut ceiling, mut gaps) = (0, 0, 0);
                 for (index, slot) in slots.iter_mut().enumerate() {
@@ -93,20 +93,20 @@ impl Selector<'_, '_> {
                         gone_if(!self.keeps_nameless(index))
                     } else if let Some(glance) = glance {
                         match glance.settles(vector, piece.window, len, raw) {
-                            Some(probe) => {
-                                gone_if(probe.fits(vector, head(piece.window), len)) ^ gone_unless_hit
-                            }
+                            Some(probe) => select_unpredictable(
+                                probe.fits(vector, head(piece.window), len),
+                                gone_if_hit,
+                                gone_unless_hit,
+                            ),
                             None => gone_if(!self.keeps_after_a_closer_look(index)),
                         }
                     } else {
                         0
                     };
-                    gaps |= gone;
+                    gaps += usize::from(gone & 1 == 1);
                     slot.write(key | gone);
                 }
-                // SAFETY: the loop wrote them all.
-                let keys = unsafe { scratch::written(slots) };
-                if gaps == 0 { (keys.len(), descents == 0) } else { (close_gaps(keys), false) }
+                (gaps, descents == 0)
             },
         )
     }
@@ -137,17 +137,4 @@ impl Selector<'_, '_> {
 #[inline(always)]
 fn gone_if(goes: bool) -> u64 {
     u64::from(goes) * GONE
-}
-
-/// Moves the keys that are not [`GONE`] to the front, and returns how many they are.
-#[inline(always)]
-fn close_gaps(keys: &mut [u64]) -> usize {
-    let mut kept = 0;
-    for at in 0..keys.len() {
-        let key = keys[at];
-        // SAFETY: `kept` never passes `at`.
-        *unsafe { keys.get_unchecked_mut(kept) } = key;
-        kept += usize::from(key != GONE);
-    }
-    kept
 }

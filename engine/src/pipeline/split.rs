@@ -6,13 +6,9 @@ use crate::Subject;
 use crate::order::KeyLayout;
 use crate::scratch::{self, INLINE_PARAMS, OutOfMemory, Scratch, narrow};
 use crate::text::{HEAD, Text, WINDOW, Window, head};
-use crate::vector::Vector;
+use crate::vector::{Bulk, Vector};
 
-/// Offsets are written this many at a time, needed or not, to spare a branch for each.
-const BATCH: usize = 4;
-/// The most slots that one window can fill.
-const SLACK: usize = WINDOW.next_multiple_of(BATCH);
-const INLINE_STARTS: usize = INLINE_PARAMS + SLACK;
+const INLINE_STARTS: usize = INLINE_PARAMS + WINDOW;
 
 pub(super) type Starts = Scratch<u32, INLINE_STARTS>;
 
@@ -46,8 +42,8 @@ pub(crate) struct Param {
 impl<'a> Pieces<'a> {
     /// Splits what follows the `?` at `mark`.
     #[inline(always)]
-    pub(super) fn new<V: Vector>(
-        vector: V,
+    pub(super) fn new<B: Bulk>(
+        bulk: B,
         text: Text<'a>,
         mark: usize,
         scratch: &'a mut Starts,
@@ -59,13 +55,13 @@ impl<'a> Pieces<'a> {
         let mut room = INLINE_STARTS;
         let count = loop {
             let slots = scratch.slots(room)?;
-            let found = vector.kernel(
+            let found = bulk.vector().kernel(
                 #[inline(always)]
-                || find_starts(vector, text, mark + 1, slots),
+                || find_starts(bulk, text, mark + 1, slots),
             );
             match found {
                 Some(count) => break count,
-                None => room = memchr::memchr_iter(b'&', query).count() + 2 + SLACK,
+                None => room = memchr::memchr_iter(b'&', query).count() + 2 + WINDOW,
             }
         };
         // SAFETY: `find_starts` has written that many of these very slots.
@@ -115,36 +111,17 @@ impl<'a> Pieces<'a> {
 
 /// Returns how many slots it wrote, or `None` if there were too few.
 #[inline(always)]
-fn find_starts<V: Vector>(
-    vector: V,
+fn find_starts<B: Bulk>(
+    bulk: B,
     text: Text<'_>,
     query_start: usize,
     slots: &mut [MaybeUninit<u32>],
 ) -> Option<usize> {
-    let len = text.bytes().len();
-    slots.first_mut()?.write(narrow(query_start));
-    let (mut at, mut count) = (query_start, 1);
-    loop {
-        let room: &mut [_; SLACK] = slots.get_mut(count..)?.first_chunk_mut()?;
-        let mut found = vector.find_in_window(text.window(at), b'&');
-        count += found.count_ones() as usize;
-        for batch in room.as_chunks_mut::<BATCH>().0 {
-            for slot in batch {
-                // SAFETY: it is a valid slot. Volatile keeps the compiler from gathering the offsets
-                // in a vector, which is slower.
-                unsafe { slot.as_mut_ptr().write_volatile(narrow(at) + 1 + found.trailing_zeros()) };
-                found &= found.wrapping_sub(1);
-            }
-            if found == 0 {
-                break;
-            }
-        }
-        at += WINDOW;
-        if at >= len {
-            slots.get_mut(count)?.write(narrow(len + 1));
-            return Some(count + 1);
-        }
-    }
+    let (first, rest) = slots.split_first_mut()?;
+    first.write(narrow(query_start));
+    let separators = bulk.find_separators(text, query_start, rest)?;
+    rest.get_mut(separators)?.write(narrow(text.bytes().len() + 1));
+    Some(separators + 2)
 }
 
 #[cold]

@@ -1,7 +1,15 @@
 //! The few operations that differ between processors, chosen at run time.
 
 #[cfg(target_arch = "x86_64")]
+mod avx512;
+mod bulk;
+mod path;
+#[cfg(target_arch = "x86_64")]
 mod x86;
+
+pub(crate) use bulk::Bulk;
+pub(crate) use path::Job;
+pub use path::VectorPath;
 
 use crate::order::{KeyLayout, Keys, quicksort};
 use crate::text::{Head, Window, first_word};
@@ -9,6 +17,8 @@ use crate::word;
 
 /// Keys are handled this many at a time.
 pub(crate) const BLOCK: usize = 8;
+
+pub(crate) type Block = [u64; BLOCK];
 
 /// A set of vector instructions. Holding a value proves that the processor has them.
 ///
@@ -30,7 +40,7 @@ pub(crate) trait Vector: Copy {
 
     /// Sorts keys that are all different.
     #[inline(always)]
-    fn sort(self, keys: &mut Keys<'_>) {
+    fn sort_distinct(self, keys: &mut Keys<'_>) {
         quicksort::sort(keys);
     }
 
@@ -93,50 +103,3 @@ pub(crate) use Portable as Baseline;
 /// What every processor of this architecture has, for code off the hot path.
 #[cfg(target_arch = "x86_64")]
 pub(crate) use x86::Sse2 as Baseline;
-
-/// Work that is compiled once for each [`Vector`].
-pub(crate) trait Job {
-    type Output;
-
-    fn run<V: Vector>(self, vector: V) -> Self::Output;
-}
-
-/// One of the compiled paths that this processor can run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct VectorPath(Kind);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
-    Portable,
-    Baseline,
-    #[cfg(target_arch = "x86_64")]
-    Avx2(x86::Avx2),
-}
-
-impl VectorPath {
-    /// Every path that this processor can run.
-    pub fn all() -> Vec<Self> {
-        let mut all = vec![Self(Kind::Portable), Self(Kind::Baseline), Self::best()];
-        all.dedup();
-        all
-    }
-
-    #[inline]
-    pub(crate) fn best() -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = x86::Avx2::detect() {
-            return Self(Kind::Avx2(avx2));
-        }
-        Self(Kind::Baseline)
-    }
-
-    #[inline(always)]
-    pub(crate) fn run<J: Job>(self, job: J) -> J::Output {
-        match self.0 {
-            Kind::Portable => job.run(Portable),
-            Kind::Baseline => job.run(Baseline),
-            #[cfg(target_arch = "x86_64")]
-            Kind::Avx2(avx2) => job.run(avx2),
-        }
-    }
-}

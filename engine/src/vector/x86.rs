@@ -6,7 +6,7 @@ use std::mem::{MaybeUninit, transmute};
 use std::ops::Range;
 use std::ptr::read_volatile;
 
-use super::{BLOCK, Vector};
+use super::{BLOCK, Block, Vector};
 use crate::order::{KeyLayout, Keys, quicksort};
 use crate::text::{Head, Window};
 
@@ -101,17 +101,9 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn sort(self, keys: &mut Keys<'_>) {
-        let (len, padded) = (keys.len(), keys.padded_mut());
-        // Larger keys follow each run, and sorting a few of them with it does no harm.
+    fn sort_distinct(self, keys: &mut Keys<'_>) {
         // SAFETY: `self` proves AVX2.
-        let by_rank =
-            |keys: &mut [u64], run: Range<usize>| unsafe { sort_by_rank(&mut keys[run.start..], run.len()) };
-        if len <= MOST_BLOCKS * BLOCK {
-            by_rank(padded, 0..len);
-        } else {
-            quicksort::sort_with(padded, len, &by_rank);
-        }
+        sort_in_blocks(keys, |blocks| unsafe { sort_by_rank(blocks) });
     }
 
     #[inline(always)]
@@ -133,27 +125,43 @@ impl Vector for Avx2 {
     }
 }
 
-const MOST_BLOCKS: usize = 8;
+pub(super) const MOST_BLOCKS: usize = 8;
 
-/// Sorts the whole blocks that hold the first `len` keys, by counting how many are smaller than each.
+/// Sorts keys that are all different, with `sort_blocks` for up to [`MOST_BLOCKS`] at a time.
+#[inline(always)]
+pub(super) fn sort_in_blocks(keys: &mut Keys<'_>, sort_blocks: impl Fn(&mut [Block])) {
+    // Larger keys follow each run, and sorting a few of them with it does no harm.
+    let sort_run = |padded: &mut [u64], run: Range<usize>| {
+        sort_blocks(&mut padded[run.start..].as_chunks_mut().0[..run.len().div_ceil(BLOCK)]);
+    };
+    let (len, padded) = (keys.len(), keys.padded_mut());
+    if len <= MOST_BLOCKS * BLOCK {
+        sort_run(padded, 0..len);
+    } else {
+        quicksort::sort_with(padded, len, &sort_run);
+    }
+}
+
+/// Sorts by counting how many keys are smaller than each.
 ///
 /// That is quadratic, but no branch depends on a key, and mispredicted branches are most of the
 /// cost of sorting a few.
 #[target_feature(enable = "avx2")]
 #[inline]
-fn sort_by_rank(padded: &mut [u64], len: usize) {
+fn sort_by_rank(blocks: &mut [Block]) {
     // AVX2 compares signed numbers only.
     const SIGN: u64 = 1 << 63;
-    let count = len.div_ceil(BLOCK);
+    let count = blocks.len();
     let mut signed = [const { MaybeUninit::uninit() }; MOST_BLOCKS];
-    for (copy, block) in signed[..count].iter_mut().zip(&padded.as_chunks::<BLOCK>().0[..count]) {
+    for (copy, block) in signed[..count].iter_mut().zip(&*blocks) {
         copy.write(block.map(|key| key ^ SIGN));
     }
     // SAFETY: they were written just above.
     let signed = &*unsafe { crate::scratch::written(&mut signed[..count]) };
+    let sorted = blocks.as_flattened_mut();
     for block in signed {
         // SAFETY: both types are 64 bytes of plain integers.
-        let halves = unsafe { transmute::<[u64; BLOCK], [__m256i; 2]>(*block) };
+        let halves = unsafe { transmute::<Block, [__m256i; 2]>(*block) };
         let mut smaller = [_mm256_setzero_si256(); 2];
         for others in signed {
             for other in others {
@@ -166,9 +174,9 @@ fn sort_by_rank(padded: &mut [u64], len: usize) {
         // SAFETY: as above.
         let ranks = unsafe { transmute::<[__m256i; 2], [usize; BLOCK]>(smaller) };
         for (key, rank) in block.iter().zip(&ranks) {
-            // SAFETY: a rank is below the number of keys compared, all of which are in `padded`.
+            // SAFETY: a rank is below the number of keys compared, all of which are in `sorted`.
             // Volatile reads come from memory, which is cheaper than taking vectors apart.
-            unsafe { *padded.get_unchecked_mut(read_volatile(rank)) = read_volatile(key) ^ SIGN };
+            unsafe { *sorted.get_unchecked_mut(read_volatile(rank)) = read_volatile(key) ^ SIGN };
         }
     }
 }
