@@ -31,16 +31,24 @@ pub(super) enum State {
 #[inline(never)]
 pub(super) fn read(text: &Text<'_>, param: Param, cursor: &mut Cursor, count: usize) -> u64 {
     let at = cursor.at as usize;
-    let ahead = text.word(at) & word::first_bytes(count);
+    let available = count.min(param.end() - at);
+    let ahead = text.word(at) & word::first_bytes(available);
     match cursor.natural {
         State::Raw => {
-            let available = count.min(param.end() - at);
             cursor.at += narrow(available);
-            return ahead & word::first_bytes(available);
+            return ahead;
         }
-        State::Folded if at + count <= param.end() && word::within(ahead, b'0', b'9') == 0 => {
-            cursor.at += narrow(count);
-            return fold(ahead, param.name_end().wrapping_sub(at)) & word::first_bytes(count);
+        State::Folded if word::within(ahead, b'0', b'9') == 0 => {
+            let folded = fold(ahead, param.name_end().wrapping_sub(at)) & word::first_bytes(available);
+            if available == count {
+                cursor.at += narrow(count);
+                return folded;
+            }
+            // The folded text ends within this word, so the end mark and the first raw bytes follow.
+            let raw_len = (count - available - 1).min(param.end() - param.start());
+            let raw = text.word(param.start()) & word::first_bytes(raw_len);
+            (cursor.at, cursor.natural) = (narrow(param.start() + raw_len), State::Raw);
+            return folded | (u64::from(END) | raw << 8) << (8 * available);
         }
         _ => {}
     }
