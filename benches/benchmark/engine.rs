@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use querystring_engine::{Buffer, Filter, Url};
+use querystring_engine::{Buffer, Filter, Url, VectorPath};
 use querystring_testkit::call::Call;
 use querystring_testkit::corpus;
 use querystring_testkit::definition::Definition;
@@ -29,10 +29,16 @@ impl Job {
 
     /// Nanoseconds a call, over at least `spell`.
     pub(crate) fn time(&self, spell: Duration) -> f64 {
+        self.time_on(None, spell)
+    }
+
+    /// Like [`Self::time`], on `path` if there is one.
+    pub(crate) fn time_on(&self, path: Option<VectorPath>, spell: Duration) -> f64 {
         let (mut buffer, mut calls, start) = (Buffer::default(), 0, Instant::now());
         while start.elapsed() < spell {
             for url in &self.urls {
-                black_box(self.call.run(&self.filter, Url::new(url.as_bytes()), &mut buffer));
+                let url = Url::new(url.as_bytes());
+                black_box(self.call.run(&self.filter, path.map_or(url, |path| url.on(path)), &mut buffer));
             }
             calls += self.urls.len();
         }

@@ -1,12 +1,13 @@
 //! `make bench`. `docs/performance.md` explains each part.
 //!
-//! Usage: `benchmark [calls|traffic|growth|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|traffic|growth|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
 mod contenders;
 mod engine;
 mod growth;
+mod paths;
 mod samples;
 mod traffic;
 
@@ -23,9 +24,12 @@ fn main() {
     let rivals = words.iter().position(|word| word == "--rivals");
     let rivals = rivals.and_then(|at| words.drain(at..).nth(1)).map(PathBuf::from);
     let part = words.first().map(String::as_str);
-    let known =
-        [&["calls", "traffic", "growth", "command", "engine"][..], &contenders::CALLS, &corpus::NAMES]
-            .concat();
+    let known = [
+        &["calls", "traffic", "growth", "paths", "command", "engine"][..],
+        &contenders::CALLS,
+        &corpus::NAMES,
+    ]
+    .concat();
     if let Some(unknown) = words.iter().find(|word| !known.contains(&word.as_str())) {
         eprintln!("The benchmark does not know `{unknown}`. It knows: {}", known.join(" "));
         std::process::exit(2);
@@ -46,6 +50,9 @@ fn main() {
     }
     if runs("growth") {
         growth::run();
+    }
+    if runs("paths") {
+        paths::run(&corpora);
     }
     if runs("command") {
         command::run();
