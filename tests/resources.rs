@@ -104,8 +104,12 @@ fn a_call_takes_under_8_kb_of_stack() {
     let (mut init, mut calls) =
         (String::new(), Call::functions(b"a", b"1").map(|call| call.vcl("")).to_vec());
     for number in 0..24 {
-        let (name, options) =
+        let (name, mut options) =
             (format!("f{number}"), Options { keep_fragment: false, ..generate::options(&mut rng) });
+        // Any lazy linking happens in the first match, so that one takes the deepest path.
+        if number == 1 {
+            (options.decode, options.ignore_case) = (true, false);
+        }
         let definition = Definition::new(options).with(Kind::List, ["_ utm_* *_id *token*"]);
         init += &definition
             .with(Kind::Regex, ["sess[0-9]+", r"(?<=q)(.)\1"].into_iter().take(1 + number % 2))

@@ -2,7 +2,7 @@
 
 use super::glance::Glance;
 use super::matcher::Matcher;
-use super::{Effort, Entry};
+use super::{Effort, Entry, Pattern};
 use crate::scratch;
 use crate::text::{HEAD, Text, first_word, head};
 use crate::url::Piece;
@@ -11,6 +11,8 @@ use crate::{Error, Options, Subject, escape, word};
 
 /// Subjects up to this length are decoded and folded without the heap.
 const INLINE_SUBJECT: usize = 2048;
+/// PCRE2 calls the allocator, whose deep frames need the rest of that stack.
+const INLINE_SUBJECT_WITH_PCRE2: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
@@ -54,6 +56,7 @@ pub(crate) struct FullTest {
     pub(crate) subject: Subject,
     decode: bool,
     fold_case: bool,
+    uses_pcre2: bool,
 }
 
 impl FullTest {
@@ -68,6 +71,7 @@ impl FullTest {
             subject: options.subject,
             decode: options.decode,
             fold_case: options.ignore_case,
+            uses_pcre2: entries.iter().any(|entry| matches!(entry.pattern, Pattern::Backtracking(_))),
         })
     }
 
@@ -82,7 +86,7 @@ impl FullTest {
 
     #[inline(never)]
     fn test_respelt<'a>(&'a self, raw: &[u8], effort: &mut Effort<'a>) -> Verdict {
-        let verdict = scratch::with_filled::<_, INLINE_SUBJECT, _>(raw.len(), 0, |buffer| {
+        let test_in = |buffer: &mut [u8]| {
             let mut len = raw.len();
             if self.decode {
                 len = buffer.iter_mut().zip(escape::decoded(raw)).map(|(slot, byte)| *slot = byte).count();
@@ -93,7 +97,12 @@ impl FullTest {
                 buffer.make_ascii_lowercase();
             }
             self.test_as_is(&buffer[..len], effort)
-        });
+        };
+        let verdict = if self.uses_pcre2 {
+            scratch::with_filled::<_, INLINE_SUBJECT_WITH_PCRE2, _>(raw.len(), 0, test_in)
+        } else {
+            scratch::with_filled::<_, INLINE_SUBJECT, _>(raw.len(), 0, test_in)
+        };
         verdict.unwrap_or_else(|_| effort.out_of_memory())
     }
 

@@ -101,6 +101,14 @@ impl Pcre {
         Ok(Self { has_backreferences: code.has_backreferences(), code, source: source.into() })
     }
 
+    /// Has the dynamic linker resolve what a match calls. It takes 3 KB of stack for that, which
+    /// a request should not pay.
+    pub(in crate::criteria) fn warm_up() {
+        if let Ok(pcre) = Self::new(br"a(b)\1", false) {
+            pcre.test(b"-abb", &mut Effort::default());
+        }
+    }
+
     pub(in crate::criteria) fn test<'a>(&'a self, subject: &[u8], effort: &mut Effort<'a>) -> Verdict {
         if effort.session.is_none() {
             effort.session = Session::new();
