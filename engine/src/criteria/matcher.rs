@@ -35,9 +35,6 @@ impl Matcher {
                 Pattern::Backtracking(pcre) => backtracking.push(Arc::clone(pcre)),
             }
         }
-        if !backtracking.is_empty() {
-            Pcre::warm_up();
-        }
         let affixes = [Affixes::new(End::Start, &prefixes), Affixes::new(End::Finish, &suffixes)];
         Ok(Self {
             names: names.into_iter().collect(),

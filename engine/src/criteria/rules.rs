@@ -2,6 +2,7 @@
 
 use super::glance::Glance;
 use super::matcher::Matcher;
+use super::regex::Pcre;
 use super::{Effort, Entry, Pattern};
 use crate::scratch;
 use crate::text::{HEAD, Text, first_word, head};
@@ -65,13 +66,17 @@ impl FullTest {
             let mut chosen = entries.iter().filter(|entry| entry.except == except).peekable();
             chosen.peek().is_some().then(|| Matcher::new(chosen)).transpose()
         };
+        let uses_pcre2 = entries.iter().any(|entry| matches!(entry.pattern, Pattern::Backtracking(_)));
+        if uses_pcre2 {
+            Pcre::warm_up();
+        }
         Ok(Self {
             criteria: matcher(false)?,
             exceptions: matcher(true)?.map(Box::new),
             subject: options.subject,
             decode: options.decode,
             fold_case: options.ignore_case,
-            uses_pcre2: entries.iter().any(|entry| matches!(entry.pattern, Pattern::Backtracking(_))),
+            uses_pcre2,
         })
     }
 

@@ -101,8 +101,8 @@ impl Pcre {
         Ok(Self { has_backreferences: code.has_backreferences(), code, source: source.into() })
     }
 
-    /// Has the dynamic linker resolve what a match calls. It takes 3 KB of stack for that, which
-    /// a request should not pay.
+    /// Has the dynamic linker resolve what a match calls. Its frames would take a request past
+    /// 8 KB of stack.
     pub(in crate::criteria) fn warm_up() {
         if let Ok(pcre) = Self::new(br"a(b)\1", false) {
             pcre.test(b"-abb", &mut Effort::default());
