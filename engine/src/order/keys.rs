@@ -69,7 +69,7 @@ impl<'a> Keys<'a> {
     #[inline(always)]
     pub(crate) unsafe fn new(slots: &'a mut [MaybeUninit<u64>], len: usize) -> Self {
         let padded = &mut slots[..len + BLOCK];
-        padded[len..].fill(MaybeUninit::new(u64::MAX));
+        padded[len..].fill(MaybeUninit::new(GONE));
         // SAFETY: the caller wrote the keys, and the padding is written above.
         Self(unsafe { scratch::written(padded) })
     }
@@ -95,7 +95,7 @@ impl<'a> Keys<'a> {
     #[inline(always)]
     pub(crate) fn truncate(&mut self, len: usize) {
         self.0 = &mut std::mem::take(&mut self.0)[..len + BLOCK];
-        self.0[len..].fill(u64::MAX);
+        self.0[len..].fill(GONE);
     }
 }
 
