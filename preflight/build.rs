@@ -6,6 +6,7 @@
 
 use std::env;
 use std::ffi::CStr;
+use std::process::Command;
 
 /// varnish-sys 0.0.11 cannot read the names that later versions give to anonymous structs.
 const NEWEST_CLANG_FOR_7_1: u32 = 15;
@@ -16,7 +17,8 @@ fn main() {
     }
     // Linting may use saved bindings. The module itself refuses to be built from them.
     let is_lint = env::var_os("DOCS_RS").is_some();
-    let is_for_module = cfg!(any(feature = "varnish-7-1", feature = "varnish-current"));
+    let is_for_module =
+        cfg!(any(feature = "varnish-7-1", feature = "varnish-current", feature = "varnish-headers"));
     if let (false, true, Err(problem)) =
         (is_lint, is_for_module, check_varnish().and_then(|()| check_libclang()))
     {
@@ -30,11 +32,21 @@ fn check_varnish() -> Result<(), String> {
          libvarnishapi-dev (libvinylapi-dev for Vinyl Cache), or set PKG_CONFIG_PATH."
     })?;
     let version = varnish.version;
-    let needs_7_1 = version.starts_with("7.1.");
-    if (cfg!(feature = "varnish-7-1"), cfg!(feature = "varnish-current")) == (needs_7_1, !needs_7_1) {
+    let chosen = [
+        ("varnish-7-1", cfg!(feature = "varnish-7-1")),
+        ("varnish-current", cfg!(feature = "varnish-current")),
+        ("varnish-headers", cfg!(feature = "varnish-headers")),
+    ];
+    let chosen: Vec<&str> = chosen.into_iter().filter_map(|(name, is_on)| is_on.then_some(name)).collect();
+    let answer = Command::new("sh").args(["../tools/varnish.sh", "feature"]).output();
+    let answer = answer.map_err(|cause| format!("Cannot run tools/varnish.sh: {cause}"))?.stdout;
+    let feature = String::from_utf8_lossy(answer.trim_ascii());
+    // The headers serve any version, and varnish-rs may serve one that is newer than the script.
+    let is_newer =
+        version.split('.').next().and_then(|major| major.parse::<u32>().ok()).is_none_or(|major| major >= 8);
+    if chosen == [&feature] || chosen == ["varnish-headers"] || (chosen == ["varnish-current"] && is_newer) {
         return Ok(());
     }
-    let feature = if needs_7_1 { "varnish-7-1" } else { "varnish-current" };
     Err(format!(
         "Varnish {version} needs the cargo feature `{feature}` and no other. Run `make`, or pass cargo \
          `--no-default-features --features {feature}`."

@@ -1,13 +1,14 @@
-//! One call from VCL: finding its URL, hosting the engine, and containing failure.
+//! One call from VCL: finding its URL, lending the engine the workspace, and containing failure.
 
 use std::ffi::{CStr, c_char};
 use std::fmt::{self, Display, Formatter};
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 
-use querystring_engine::{Answer, Host, Url, Warning};
+use querystring_engine::{Answer, Sink, Url, Warning};
 
 use crate::adapter::{Context, Reservation};
+use crate::counters::count;
 
 /// A VCL string: null when unset, else NUL-terminated and unchanged for the rest of the task.
 #[derive(Clone, Copy)]
@@ -56,10 +57,17 @@ impl<'a> Call<'a> {
         self.ctx.fail(&format!("{self}: {cause}"));
     }
 
+    /// Logs an `Error`, and the transaction goes on.
+    #[cold]
+    pub(crate) fn complain(&self, cause: impl Display) {
+        self.ctx.log_error(&format!("{self}: {cause}"));
+    }
+
     /// Runs `body`. A panic fails the transaction instead of aborting `varnishd`.
     #[inline]
     pub(crate) fn contain<T>(&self, body: impl FnOnce() -> Option<T>) -> Option<T> {
         panic::catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+            count!(panics);
             let text = payload
                 .downcast_ref::<&str>()
                 .copied()
@@ -78,7 +86,7 @@ impl<'a> Call<'a> {
     pub(crate) fn with_url<T>(
         &self,
         given: Option<VclString>,
-        body: impl FnOnce(Url<'_>, &mut VarnishHost<'_>) -> Option<T>,
+        body: impl FnOnce(Url<'_>, &mut Workspace<'_>) -> Option<T>,
     ) -> Option<T> {
         self.contain(|| {
             let Some(start) = given.map(|url| url.0).or_else(|| self.ctx.request_url()) else {
@@ -87,10 +95,10 @@ impl<'a> Call<'a> {
             };
             // SAFETY: it is a VCL string, and not null.
             let url = (!start.is_null()).then(|| unsafe { Url::from_ptr(start) })?;
-            let mut host = VarnishHost { call: self, reservation: Reservation::new(self.ctx) };
+            let mut sink = Workspace { call: self, reservation: Reservation::new(self.ctx) };
             #[cfg(feature = "fault-injection")]
-            inject_fault(url, &mut host);
-            body(url, &mut host)
+            inject_fault(url, &mut sink);
+            body(url, &mut sink)
         })
     }
 
@@ -99,23 +107,23 @@ impl<'a> Call<'a> {
     pub(crate) fn string(
         &self,
         given: Option<VclString>,
-        body: impl FnOnce(Url<'_>, &mut dyn Host) -> Answer,
+        body: impl FnOnce(Url<'_>, &mut dyn Sink) -> Answer,
     ) -> VclString {
-        let string = self.with_url(given, |url, host| match body(url, host) {
+        let string = self.with_url(given, |url, sink| match body(url, sink) {
             Answer::Unset => None,
             Answer::InputFrom(start) => Some(url.as_bytes()[start..].as_ptr().cast()),
-            Answer::Built(len) => Some(host.reservation.keep(len)),
+            Answer::Built(len) => Some(sink.reservation.keep(len)),
         });
         string.map_or(VclString::UNSET, VclString)
     }
 }
 
-pub(crate) struct VarnishHost<'a> {
+pub(crate) struct Workspace<'a> {
     call: &'a Call<'a>,
     reservation: Reservation<'a>,
 }
 
-impl Host for VarnishHost<'_> {
+impl Sink for Workspace<'_> {
     fn buffer(&mut self, _enough: usize) -> &mut [u8] {
         self.reservation.space()
     }
@@ -123,12 +131,18 @@ impl Host for VarnishHost<'_> {
     #[cold]
     fn warn(&mut self, warning: Warning<'_>) {
         let call = self.call;
-        call.ctx.log_error(&match warning {
+        match warning {
             Warning::BufferTooSmall { .. } => {
-                format!("{call}: out of workspace, raise {}: {warning}", call.ctx.workspace_parameter())
+                count!(short_workspace);
+                return call.complain(format_args!(
+                    "out of workspace, raise {}: {warning}",
+                    call.ctx.workspace_parameter()
+                ));
             }
-            _ => format!("{call}: {warning}"),
-        });
+            Warning::OutOfMemory => count!(out_of_memory),
+            Warning::RegexGaveUp { .. } => count!(regex_gave_up),
+        }
+        call.complain(warning);
     }
 }
 
@@ -144,9 +158,9 @@ pub(crate) fn report_panics_briefly() {
 
 /// Panics at the worst moment: with the workspace reserved.
 #[cfg(feature = "fault-injection")]
-fn inject_fault(url: Url<'_>, host: &mut dyn Host) {
+fn inject_fault(url: Url<'_>, sink: &mut dyn Sink) {
     if url.as_bytes().starts_with(b"/injected-panic") {
-        host.buffer(0);
+        sink.buffer(0);
         panic!("injected fault");
     }
 }

@@ -6,12 +6,15 @@
 #![allow(unreachable_pub)]
 
 mod adapter;
+mod arguments;
+mod bindings;
 mod call;
+mod counters;
 mod entry;
-mod interface;
-mod object;
+mod filter_object;
+mod rules_object;
 
-/// Exports the name that Varnish looks up. `build.rs` has the linker point it at the real table.
+/// Exports the name that Varnish looks up. The build script has the linker point it at the real table.
 ///
 /// It is mutable so that LTO cannot merge it with an empty C string, which would be redirected too.
 #[unsafe(no_mangle)]

@@ -6,7 +6,7 @@ use querystring_testkit::corpus;
 use querystring_testkit::model::Model;
 use querystring_testkit::server::{Client, Varnishd, inline_c};
 
-use crate::contenders::{self, Contender, RIVALS};
+use crate::contenders::{self, Contender, OPTIONS, RIVALS};
 use crate::samples::{self, Samples, float};
 
 const ROUNDS: usize = 15;
@@ -85,19 +85,26 @@ pub(crate) fn run(calls: &[&str], corpora: &[&str], rivals_folder: Option<&Path>
     bench.load("floor", &floor);
 
     println!(
-        "\nNanoseconds a call inside varnishd. Ratio: the fastest rival's time over ours, median (quartiles).\n"
+        "\nNanoseconds a call inside varnishd. Ratio: the fastest rival's time over ours, median (quartiles).\nAn option costs a multiple of the starter's time.\n"
     );
     println!(
-        "{:10}{:10}{:>8}{:>21}{:>15}{:>15}{:>19}{:>7}{:>24}",
+        "{:12}{:10}{:>8}{:>21}{:>15}{:>15}{:>19}{:>7}{:>24}",
         "call", "corpus", "ours", RIVALS[0], RIVALS[1], RIVALS[2], RIVALS[3], "floor", "ratio"
     );
     for &call in calls {
-        let mut contenders = contenders::rivals(call, rivals_folder, &bench.server.stage);
+        let is_option = OPTIONS.contains(&call);
+        let mut contenders = if is_option {
+            vec![Contender::ours("starter")]
+        } else {
+            contenders::rivals(call, rivals_folder, &bench.server.stage)
+        };
         contenders.insert(0, Contender::ours(call));
         let mut entrants: Vec<(String, &str, &Contender)> = contenders
             .iter()
             .enumerate()
-            .map(|(number, contender)| (format!("{call}{number}"), call, contender))
+            .map(|(number, contender)| {
+                (format!("{call}{number}"), if is_option && number > 0 { "starter" } else { call }, contender)
+            })
             .collect();
         for (vcl, _, contender) in &entrants {
             bench.load(vcl, contender);
@@ -124,9 +131,15 @@ fn print_row(call: &str, corpus: &str, contenders: &[Contender], times: &[Sample
         place.map_or("-".into(), |place| format!("{:.0}", times[place].median()))
     });
     let fastest = rivals.iter().min_by(|a, b| a.median().total_cmp(&b.median()));
-    let ratio = fastest.map_or("-".into(), |rival| rival.over(ours).to_string());
+    let ratio = fastest.map_or("-".into(), |other| {
+        if OPTIONS.contains(&call) {
+            format!("costs {:.2}", ours.over(other))
+        } else {
+            other.over(ours).to_string()
+        }
+    });
     println!(
-        "{call:10}{corpus:10}{:8.0}{a:>21}{b:>15}{c:>15}{d:>19}{:7.0}{ratio:>24}",
+        "{call:12}{corpus:10}{:8.0}{a:>21}{b:>15}{c:>15}{d:>19}{:7.0}{ratio:>24}",
         ours.median(),
         floor.median()
     );

@@ -2,19 +2,26 @@
 
 use std::path::Path;
 
+use querystring_engine::{Options, Order};
 use querystring_testkit::corpus;
+use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::server::Stage;
 
-/// The last four are `apply` with one more option, which no rival has.
-pub(crate) const CALLS: [&str; 9] =
-    ["apply", "list100", "keep", "sort", "querysort", "natural", "php", "dedupe", "decode"];
+pub(crate) const CALLS: [&str; 6] = ["starter", "apply", "list100", "keep", "sort", "querysort"];
+pub(crate) const REGEXES: [&str; 7] =
+    ["all_but", "without", "any_case", "ahead", "behind", "names", "dot_star"];
+/// The starter with one more option, which no rival has.
+pub(crate) const OPTIONS: [&str; 5] = ["natural", "dedupe", "decode", "ignore_case", "respell"];
 
 pub(crate) const RIVALS: [&str; 4] =
     ["libvmod-querystring", "regsuball+std", "std.querysort", "libvmod-querysort"];
 
 /// The usual way without a module: cut the parameters out, tidy the end, and sort.
-const PLAIN_VCL: &str = r#"std.querysort(regsuball(regsuball(req.url,
-    "(?<=[?&])(?:_|gclid|fbclid|utm_[^=&]*|sess[0-9]+)=[^&]*&?", ""), "[?&]$", ""))"#;
+fn plain_vcl(names: &str) -> String {
+    format!(
+        r#"std.querysort(regsuball(regsuball(req.url, "(?<=[?&])(?:{names})=[^&]*&?", ""), "[?&]$", ""))"#
+    )
+}
 
 pub(crate) struct Contender {
     pub(crate) name: &'static str,
@@ -31,9 +38,15 @@ impl Contender {
     }
 
     fn querystring(name: &'static str, from: &str, call: &str) -> Self {
-        let (call, definition) = corpus::workload(call);
+        let (call, mut definition) = corpus::workload(call);
+        // The C module has neither the preset nor the order.
+        let is_exact = from.is_empty() || !definition.vcl("qf").contains("add_tracking");
+        if !is_exact {
+            let sorted = Definition::new(Options { order: Some(Order::Bytes), ..Options::default() });
+            definition = sorted.with(Kind::Regex, [format!("^(?:{})$", corpus::preset_as_regex(".*"))]);
+        }
         let prelude = format!("import querystring{from};\nsub vcl_init {{ {} }}", definition.vcl("qf"));
-        Self { name, prelude, expression: call.vcl("qf"), is_exact: true }
+        Self { name, prelude, expression: call.vcl("qf"), is_exact }
     }
 
     pub(crate) fn plain(name: &'static str, prelude: &str, expression: &str) -> Self {
@@ -55,12 +68,12 @@ pub(crate) fn rivals(call: &str, folder: Option<&Path>, stage: &Stage) -> Vec<Co
     let querysort = querysort.map(|from| {
         Contender::plain(RIVALS[3], &format!("import querysort{from};"), "querysort.querysort(req.url)")
     });
-    let built_in = |name, expression| Some(Contender::plain(name, "import std;", expression));
+    let built_in = |name, expression: &str| Some(Contender::plain(name, "import std;", expression));
     let rivals = match call {
-        "apply" => [querystring, built_in(RIVALS[1], PLAIN_VCL)],
-        "list100" | "keep" => [querystring, None],
+        "apply" => [querystring, built_in(RIVALS[1], &plain_vcl("_|gclid|fbclid|utm_[^=&]*|sess[0-9]+"))],
+        "starter" => [querystring, built_in(RIVALS[1], &plain_vcl(&corpus::preset_as_regex("[^=&]*")))],
         "sort" | "querysort" => [built_in(RIVALS[2], "std.querysort(req.url)"), querysort],
-        _ => [None, None],
+        _ => [querystring, None],
     };
     rivals.into_iter().flatten().collect()
 }

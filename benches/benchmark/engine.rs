@@ -50,12 +50,12 @@ pub(crate) fn run(calls: &[&str], corpora: &[&str]) {
     // The fewer cases there are, the longer each runs, which gives a profile enough samples.
     let spell = Duration::from_secs_f64((0.3 / float(calls.len() * corpora.len())).max(0.01));
     println!("\nNanoseconds a call in the engine alone.\n");
-    print!("{:10}", "");
+    print!("{:12}", "");
     for corpus in corpora {
         print!("{corpus:>11}");
     }
     for call in calls {
-        print!("\n{call:10}");
+        print!("\n{call:12}");
         for corpus in corpora {
             let job = Job::new(corpus::workload(call), corpus::urls(corpus));
             print!("{:11.0}", samples::alternate(9, 1, |_| job.time(spell))[0].median());

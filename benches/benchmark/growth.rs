@@ -18,6 +18,7 @@ const APPLY: Call<'_> = Call::Apply(Mode::Drop);
 pub(crate) fn run() {
     parameters();
     criteria();
+    long_subjects();
     threads();
     backtracking();
 }
@@ -67,6 +68,35 @@ fn criteria() {
     }
 }
 
+fn long_subjects() {
+    println!("\nLong subjects.\n");
+    let equal_names = [30_000, 300_000].map(|len| {
+        let natural = Definition::new(Options { order: Some(Order::Natural), ..Options::default() });
+        Job::new((APPLY, natural), vec![format!("/?{}", vec!["n".repeat(len / 7); 7].join("&"))])
+    });
+    println!("seven equal names in natural order, 30 to 300 KB: {:.1} times the time", ratio(&equal_names));
+    let sets = [3000, 30_000].map(|count| {
+        let definition = Definition::default().with_value_rule("v", Some(b','));
+        Job::new((APPLY, definition), vec![format!("/?v={}", corpus::list(count).join(","))])
+    });
+    println!("sort_values, 3,000 to 30,000 items: {:.1} times the time", ratio(&sets));
+    let mut rng = Rng::with_seed(1);
+    for (shape, url) in [
+        ("one name", format!("/?{}z", "abcdefghij".repeat(3000))),
+        ("many names", corpus::shaped(&mut rng, "shuffled", 3750)),
+    ] {
+        let jobs = [100, 10_000].map(|count| {
+            let list = corpus::list(count).iter().flat_map(|name| ["*", name, "*z "]).collect::<String>();
+            Job::new((APPLY, Definition::default().with(Kind::List, [list])), vec![url.clone()])
+        });
+        let ms = jobs[1].time(SPELL) / 1e6;
+        println!(
+            "*name*z on 30 KB of {shape}, 100 to 10,000 entries: {:.1} times the time, {ms:.2} ms",
+            ratio(&jobs)
+        );
+    }
+}
+
 fn threads() {
     let job = Job::new(corpus::workload("apply"), corpus::urls("campaign"));
     let own = Job::new(corpus::workload("apply"), corpus::urls("campaign"));
@@ -84,7 +114,7 @@ fn threads() {
 
 fn backtracking() {
     println!("\nA call on 30 KB of names that make a regex backtrack.\n");
-    for regex in [r"^(a+)+\1$", r"(?=a)(a|aa)*b?$", r"(?=.).*.*.*.*[0-9]"] {
+    for regex in [r"^(a+)+\1$", r"(?=a)(a|aa)*b?$", r"(?=.).*.*.*.*[0-9]", r"(a*)*\1$(?<!-)\K"] {
         let filter = Definition::default().with(Kind::Regex, [regex]).filter();
         let slowest = [15, 40, 1000, 30_000].map(|len| {
             let url = format!("/?{}", vec!["a".repeat(len - 2) + "-"; 30_000 / len].join("&"));

@@ -1,12 +1,13 @@
 //! `make bench`. `docs/performance.md` explains each part.
 //!
-//! Usage: `benchmark [calls|traffic|growth|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|traffic|growth|loading|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
 mod contenders;
 mod engine;
 mod growth;
+mod loading;
 mod paths;
 mod samples;
 mod traffic;
@@ -24,9 +25,10 @@ fn main() {
     let rivals = words.iter().position(|word| word == "--rivals");
     let rivals = rivals.and_then(|at| words.drain(at..).nth(1)).map(PathBuf::from);
     let part = words.first().map(String::as_str);
+    let all_calls = [&contenders::CALLS[..], &contenders::REGEXES, &contenders::OPTIONS].concat();
     let known = [
-        &["calls", "traffic", "growth", "paths", "command", "engine"][..],
-        &contenders::CALLS,
+        &["calls", "traffic", "growth", "loading", "paths", "command", "engine"][..],
+        &all_calls,
         &corpus::NAMES,
     ]
     .concat();
@@ -39,7 +41,7 @@ fn main() {
             all.iter().copied().filter(|name| words.iter().any(|word| word == name)).collect();
         if named.is_empty() { all.to_vec() } else { named }
     };
-    let (calls, corpora) = (chosen(&contenders::CALLS), chosen(&corpus::NAMES));
+    let (calls, corpora) = (chosen(&all_calls), chosen(&corpus::NAMES));
     let runs = |name: &str| part.is_none_or(|part| part == name);
 
     if runs("calls") {
@@ -50,6 +52,9 @@ fn main() {
     }
     if runs("growth") {
         growth::run();
+    }
+    if runs("loading") {
+        loading::run();
     }
     if runs("paths") {
         paths::run(&corpora);

@@ -1,7 +1,7 @@
 //! Query-string filtering and sorting on bytes, with no knowledge of Varnish.
 //!
 //! A [`FilterBuilder`] compiles criteria into an immutable [`Filter`] that threads share. Every
-//! call reads a [`Url`], borrows a buffer from its [`Host`] only if something changes, and says in
+//! call reads a [`Url`], borrows a buffer from its [`Sink`] only if something changes, and says in
 //! an [`Answer`] where the result is.
 //!
 //! ```
@@ -23,31 +23,33 @@
 // `|` and `&` stand where a branch would be mispredicted.
 #![allow(clippy::needless_bitwise_bool)]
 
-mod criteria;
-mod error;
-mod escape;
-mod explain;
-mod filter;
-mod functions;
-mod host;
-mod options;
-mod order;
-mod pipeline;
-mod scratch;
-mod single;
-mod text;
-mod url;
-mod vector;
-mod word;
+// The floors, from the top. Each uses only those after it, and any may use options and errors.
+mod calls;
 
-pub use criteria::Criterion;
-pub use error::{Error, Quoted};
-pub use explain::{Decision, Explainer, Fate};
-pub use filter::{Filter, FilterBuilder};
-pub use functions::{clean, querysort, remove, sort};
-pub use host::{Answer, Buffer, Host, Warning};
-pub use options::{Mode, Occurrence, Options, Order, Subject};
-pub use single::{add, get, set};
-pub use url::Url;
+mod pipeline;
+
+mod steps;
+
+mod query;
+
+mod machine;
+
+mod error;
+mod options;
+
+pub use calls::builder::FilterBuilder;
+pub use calls::explain::{Decision, Explainer, Fate};
+pub use calls::filter::Filter;
+pub use calls::functions::{clean, count, querysort, remove, sort};
+pub use calls::listed::apply_list;
+pub use calls::no_vary_search::{Lesson, NoVarySearch, Response};
+pub use calls::single::{add, get, get_decoded, set};
+pub use error::{Error, Quoted, Warning};
 #[doc(hidden)]
-pub use vector::VectorPath;
+pub use machine::path::VectorPath;
+pub use options::{Escapes, Mode, Occurrence, Options, Order, Subject};
+/// Another name for [`Sink`].
+pub use query::sink::Sink as Host;
+pub use query::sink::{Answer, Buffer, Sink};
+pub use query::url::Url;
+pub use steps::criteria::{Criterion, LoadBudget};

@@ -53,10 +53,22 @@ pub enum Occurrence {
 }
 
 /// What happens to the parameters that match.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Mode {
     /// They stay, and the others go.
     Keep,
     /// They go.
     Drop,
+}
+
+/// How the escapes of a URL are respelled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Escapes {
+    /// Not at all.
+    #[default]
+    Keep,
+    /// Only in ways that RFC 3986 calls equivalent.
+    Rfc3986,
+    /// Also in the ways that a back end ignores if it decodes the path and reads the query as a form.
+    Form,
 }

@@ -97,7 +97,7 @@ fn ten_thousand_entries_of_each_shape_all_match() {
 fn the_tracking_list_is_the_one_in_the_manual() {
     let section = include_str!("../../vmod.vcc").split_once("never changes a cache key::").unwrap().1;
     let documented = list_entries(section.split_once("Example::").unwrap().0.as_bytes());
-    assert_eq!(documented, list_entries(include_bytes!("../src/criteria/tracking-params.txt")));
+    assert_eq!(documented, list_entries(corpus::PRESET.as_bytes()));
     assert_eq!(documented.len(), 61);
 }
 
@@ -124,22 +124,4 @@ fn syntax_that_other_regex_dialects_read_differently_means_what_pcre2_says() {
             "{regex} on {subject}"
         );
     }
-}
-
-/// Each parameter alone is within the budget, so only a budget for the whole call gives up here.
-#[test]
-fn a_backtracking_regex_has_one_budget_for_the_call() {
-    let filter = Definition::default().with(Kind::Regex, [r"^(a+)+\1$"]).filter();
-    let run = |count: usize, mode: Mode| {
-        let url = format!("/?{}", vec!["aaaaaaaaaaaaa-"; count].join("&"));
-        let (url, mut buffer) = (Url::new(url.as_bytes()), Buffer::default());
-        let answer = filter.apply(url, mode, &mut buffer);
-        (buffer.read(url, answer).unwrap().split(|&byte| byte == b'-').count() - 1, buffer.warnings)
-    };
-    assert_eq!(run(1, Mode::Keep), (0, vec![]));
-    let warning = r#"parameter kept: PCRE2 gave up (match limit exceeded) on regex "^(a+)+\1$""#;
-    assert_eq!(run(2000, Mode::Drop), (2000, vec![warning.to_owned()]));
-    let (kept, warnings) = run(2000, Mode::Keep);
-    assert!((1900..2000).contains(&kept), "{kept}");
-    assert_eq!(warnings, [warning]);
 }

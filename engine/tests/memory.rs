@@ -5,7 +5,7 @@ use std::cell::Cell;
 use std::{ptr, slice};
 
 use fastrand::Rng;
-use querystring_engine::{Answer, Criterion, Host, Options, Subject, Url, VectorPath, Warning};
+use querystring_engine::{Answer, Criterion, Escapes, Options, Sink, Subject, Url, VectorPath, Warning};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::model::Model;
@@ -37,7 +37,7 @@ struct Lender<'a> {
     warnings: usize,
 }
 
-impl Host for Lender<'_> {
+impl Sink for Lender<'_> {
     fn buffer(&mut self, _enough: usize) -> &mut [u8] {
         self.buffer
     }
@@ -50,20 +50,28 @@ impl Host for Lender<'_> {
 fn allocated_bytes(options: Options, url: &[u8]) -> usize {
     let definition =
         Definition::new(options).with(Kind::List, ["_ gclid a_long_name_of_many_bytes *_id *token*"]);
+    let definition = if options.uniq {
+        definition
+            .respelling(Escapes::Form, true)
+            .with_value_rule("*", None)
+            .with_value_rule("a* B*", Some(b'.'))
+    } else {
+        definition
+    };
     let mut builder =
         definition.with(Kind::Glob, ["utm_*", "[xy]?z"]).with(Kind::Regex, ["sess[0-9]+"]).builder();
     builder.add(Criterion::Regex(b"^(?!utm_[a-h])"), true).unwrap();
     let filter = builder.build().unwrap();
     let (calls, paths) = (Call::all(b"id", b"a b"), VectorPath::all());
-    let mut host = Lender { buffer: &mut vec![0; url.len() + 100], warnings: 0 };
+    let mut sink = Lender { buffer: &mut vec![0; 6 * url.len() + 100], warnings: 0 };
     let before = ALLOCATED.get();
     for url in paths.iter().map(|&path| Url::new(url).on(path)) {
-        filter.matches(url, &mut host);
+        filter.matches(url, &mut sink);
         for call in &calls {
-            call.run(&filter, url, &mut host);
+            call.run(&filter, url, &mut sink);
         }
     }
-    assert_eq!(host.warnings, 0);
+    assert_eq!(sink.warnings, 0);
     ALLOCATED.get() - before
 }
 
@@ -76,11 +84,12 @@ fn up_to_128_parameters_need_no_heap() {
         urls.extend(corpus::NAMES[..5].iter().map(|name| corpus::url(&mut rng, name)));
         urls.push(format!("/p?{}", ["B%20=1", "a.b[]=2"].repeat(64).join("&")));
         // A subject that must be decoded or folded goes to the heap from 2 KB on.
-        let repeats = if options.subject == Subject::Param && (options.decode || options.ignore_case) {
-            150
-        } else {
-            500
-        };
+        let repeats =
+            if options.subject == Subject::Param && (options.decode || options.ignore_case || options.uniq) {
+                150
+            } else {
+                500
+            };
         urls.push(format!("/p?b=1&Payload={}&a=1", "%7B%22Key%22+".repeat(repeats)));
         for url in urls {
             assert_eq!(allocated_bytes(options, url.as_bytes()), 0, "{options:?} on {url}");
@@ -132,17 +141,20 @@ fn inputs_and_buffers_of_every_length_may_touch_an_unmapped_page() {
         for (call, path) in Call::all(b"a", b"1").into_iter().flat_map(on_each_path) {
             let expected = call.expected(&model, &bytes);
             let needed = expected.as_ref().map_or(0, Vec::len);
+            // A filter that respells needs room for that URL too.
+            let respelled = if definition.respells() { model.split_fragment(&bytes).0.len() } else { 0 };
+            let needed = if definition.respells() { len.max(needed) + respelled } else { needed };
             for room in [needed, needed + rng.usize(..140), rng.usize(..=needed)] {
                 let url = place(input_memory, &bytes, at_end, rng.bool()).on(path);
-                let mut host = Lender { buffer: at_edge(output_memory, room, at_end), warnings: 0 };
-                let result = match call.run(&filter, url, &mut host) {
+                let mut sink = Lender { buffer: at_edge(output_memory, room, at_end), warnings: 0 };
+                let result = match call.run(&filter, url, &mut sink) {
                     Answer::Unset => None,
                     Answer::InputFrom(start) => Some(&bytes[start..]),
-                    Answer::Built(len) => Some(&host.buffer[..len]),
+                    Answer::Built(len) => Some(&sink.buffer[..len]),
                 };
                 let context = || format!("{call:?} on {path:?} with room for {room}: {}", shown(&bytes));
-                assert!(host.warnings == 0 || room < needed, "{}", context());
-                let wanted = if host.warnings == 0 { expected.as_deref() } else { call.fallback(&bytes) };
+                assert!(sink.warnings == 0 || room < needed, "{}", context());
+                let wanted = if sink.warnings == 0 { expected.as_deref() } else { call.fallback(&bytes) };
                 assert_eq!(result, wanted, "{}", context());
             }
         }

@@ -1,9 +1,9 @@
-//! Seeded property tests. `make fuzz` runs the first five at length.
+//! Seeded property tests. `make fuzz` runs those of the testkit at length.
 
 use std::process::Command;
 
 use fastrand::Rng;
-use querystring_engine::{Fate, Mode, Occurrence, Options, Order, Url};
+use querystring_engine::{Escapes, Fate, Mode, Occurrence, Options, Order, Url};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::Definition;
 use querystring_testkit::model::Model;
@@ -80,13 +80,15 @@ fn natural_order_gives_one_result_for_every_permutation() {
 #[test]
 fn explain_keeps_what_extract_keeps() {
     check(300, |rng| {
-        let builder = generate::definition(rng).builder();
+        let definition = generate::definition(rng);
+        let (builder, model) = (definition.builder(), Model::new(&definition));
         let (filter, explainer) = (builder.build().unwrap(), builder.explainer().unwrap());
         for mode in [Mode::Drop, Mode::Keep].repeat(10) {
             let url = generate::url(rng);
             let decisions = explainer.explain(Url::new(&url), mode);
             let kept = decisions.iter().filter(|decision| decision.fate == Fate::Kept);
-            let mut kept: Vec<&[u8]> = kept.map(|decision| decision.param).collect();
+            let respelled = |param: &[u8]| model.split_fragment(&[b"?", param].concat()).0.split_off(1);
+            let mut kept: Vec<Vec<u8>> = kept.map(|decision| respelled(decision.param)).collect();
             let query = Call::Extract(mode).result(&filter, &url).unwrap_or_default();
             let mut expected: Vec<&[u8]> =
                 query.split(|&byte| byte == b'&').filter(|param| !param.is_empty()).collect();
@@ -112,12 +114,14 @@ fn php_values(queries: &[Vec<u8>]) -> Vec<String> {
     values
 }
 
-fn assert_php_sees_no_change(call: Call<'_>, options: Options) {
+fn assert_php_sees_no_change(call: Call<'_>, definition: &Definition) {
     const NAMES: &str = "a a b _ . + %20 %61 %2E [ ] [] [] [x] [0] %5B %5d %00 1 % prefix.name";
-    let (mut rng, filter) = (Rng::with_seed(1), Definition::new(options).filter());
+    let (mut rng, filter) = (Rng::with_seed(1), definition.filter());
     let mut query = || {
-        let params =
-            (0..rng.usize(..10)).map(|value| format!("{}={value}", generate::words(&mut rng, NAMES, 3)));
+        let params = (0..rng.usize(..10)).map(|value| {
+            let name = generate::words(&mut rng, NAMES, 3);
+            format!("{name}={value}{}", generate::words(&mut rng, "+ , é %7e %2b %26 % 4 ; = [", 2))
+        });
         params.collect::<Vec<_>>().join("&").into_bytes()
     };
     let before: Vec<Vec<u8>> = (0..20_000).map(|_| query()).collect();
@@ -132,13 +136,61 @@ fn assert_php_sees_no_change(call: Call<'_>, options: Options) {
 
 #[test]
 fn php_reads_the_same_values_after_querysort() {
-    assert_php_sees_no_change(Call::Querysort, Options::default());
+    assert_php_sees_no_change(Call::Querysort, &Definition::default());
 }
 
 #[test]
 fn php_reads_the_same_values_after_dedupe_last() {
     let options = Options { order: Some(Order::Php), dedupe: Some(Occurrence::Last), ..Options::default() };
-    assert_php_sees_no_change(APPLY, options);
+    assert_php_sees_no_change(APPLY, &Definition::new(options));
+}
+
+#[test]
+fn php_reads_the_same_values_after_escapes() {
+    for escapes in [Escapes::Rfc3986, Escapes::Form] {
+        assert_php_sees_no_change(APPLY, &Definition::default().respelling(escapes, false));
+    }
+}
+
+#[test]
+fn respelling_twice_changes_nothing() {
+    check(1000, |rng| {
+        let explainer = generate::definition(rng).builder().explainer().unwrap();
+        for _ in 0..30 {
+            let once = explainer.respelled(Url::new(&generate::url(rng)));
+            assert_eq!(shown(explainer.respelled(Url::new(&once))), shown(once));
+        }
+        1
+    });
+}
+
+#[test]
+fn every_encoding_of_the_same_names_and_values_gives_one_key_under_form() {
+    let filter = Definition::default().respelling(Escapes::Form, false).filter();
+    check(20_000, |rng| {
+        let pairs: Vec<[Vec<u8>; 2]> =
+            (0..rng.usize(..5)).map(|_| [generate::text(rng), generate::text(rng)]).collect();
+        let mut key = || {
+            let mut spell = |byte: u8| match (byte, rng.u8(..3)) {
+                // Some back ends split at these, so their two spellings stay apart.
+                (b';' | b'=' | b'#', _) | (_, 0) => format!("%{byte:02X}").into_bytes(),
+                (b'%' | b'+' | b'&', _) | (_, 1) => format!("%{byte:02x}").into_bytes(),
+                (b' ', _) => vec![b'+'],
+                _ => vec![byte],
+            };
+            let mut part = |part: &Vec<u8>| part.iter().flat_map(|&byte| spell(byte)).collect::<Vec<u8>>();
+            let params: Vec<Vec<u8>> =
+                pairs.iter().map(|pair| pair.each_ref().map(&mut part).join(&b'=')).collect();
+            shown(APPLY.result(&filter, &[&b"/p?"[..], &params.join(&b'&')].concat()).unwrap())
+        };
+        assert_eq!(key(), key());
+        1
+    });
+}
+
+#[test]
+fn where_the_regex_budget_runs_out_order_makes_no_difference() {
+    check(6, properties::order_makes_no_difference);
 }
 
 /// A key's index takes one, two or four bytes, and its largest value is a corner in each.

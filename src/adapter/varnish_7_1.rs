@@ -6,7 +6,7 @@ pub(crate) use varnish_sys_0_0 as ffi;
 #[cfg(not(clippy))]
 pub(crate) const ABI_VERSION: &[u8] = ffi::VMOD_ABI_Version;
 
-pub(super) fn log_error(ctx: &ffi::vrt_ctx, message: &str) {
+pub(crate) fn log_error(ctx: &ffi::vrt_ctx, message: &str) {
     // varnish-rs wants a mutable context, though it only reads it.
     let mut copy = *ctx;
     Ctx::new(&raw mut copy).log(LogTag::Error, message);

@@ -2,7 +2,8 @@
 
 use std::ffi::{c_char, c_uint};
 
-use super::{Context, ffi};
+use super::context::Context;
+use super::version::ffi;
 
 /// With less free than this nothing is built, which leaves VCL a little to go on with.
 const LEAST_FREE: usize = 64;

@@ -33,4 +33,8 @@ fn main() {
         });
         println!("{checked:>12} {name}: no difference");
     }
+    // Each of these can spend a whole budget.
+    let checked =
+        properties::check(&mut seeds, inputs.div_ceil(1_000_000), properties::order_makes_no_difference);
+    println!("{checked:>12} costly URLs in two orders: no difference");
 }

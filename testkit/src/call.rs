@@ -1,6 +1,6 @@
 //! Every call that returns a string, so that a check can run through all of them.
 
-use querystring_engine::{self as engine, Answer, Buffer, Filter, Host, Mode, Occurrence, Url};
+use querystring_engine::{self as engine, Answer, Buffer, Filter, Mode, Occurrence, Sink, Url};
 
 use crate::model::{self, Model};
 
@@ -15,6 +15,8 @@ pub enum Call<'a> {
     Remove,
     Querysort,
     Get(&'a [u8], Occurrence),
+    GetDecoded(&'a [u8], Occurrence),
+    Listed(&'a [u8], Mode),
     Set(&'a [u8], &'a [u8]),
     Add(&'a [u8], &'a [u8]),
 }
@@ -29,7 +31,7 @@ impl<'a> Call<'a> {
     ];
 
     /// The calls that use none.
-    pub fn functions(name: &'a [u8], value: &'a [u8]) -> [Self; 9] {
+    pub fn functions(name: &'a [u8], value: &'a [u8]) -> [Self; 12] {
         [
             Self::Clean,
             Self::Sort { uniq: false },
@@ -38,6 +40,9 @@ impl<'a> Call<'a> {
             Self::Querysort,
             Self::Get(name, Occurrence::First),
             Self::Get(name, Occurrence::Last),
+            Self::GetDecoded(name, Occurrence::First),
+            Self::Listed(b"a utm_* *_id *[* a*b", Mode::Drop),
+            Self::Listed(b"a, b*; %", Mode::Keep),
             Self::Set(name, value),
             Self::Add(name, value),
         ]
@@ -50,17 +55,19 @@ impl<'a> Call<'a> {
 
     /// Calls the engine.
     #[inline]
-    pub fn run(self, filter: &Filter, url: Url<'_>, host: &mut dyn Host) -> Answer {
+    pub fn run(self, filter: &Filter, url: Url<'_>, sink: &mut dyn Sink) -> Answer {
         match self {
-            Self::Apply(mode) => filter.apply(url, mode, host),
-            Self::Extract(mode) => filter.extract(url, mode, host),
-            Self::Clean => engine::clean(url, host),
-            Self::Sort { uniq } => engine::sort(url, uniq, host),
-            Self::Remove => engine::remove(url, host),
-            Self::Querysort => engine::querysort(url, host),
-            Self::Get(name, which) => engine::get(url, name, which, host),
-            Self::Set(name, value) => engine::set(url, name, value, host),
-            Self::Add(name, value) => engine::add(url, name, value, host),
+            Self::Apply(mode) => filter.apply(url, mode, sink),
+            Self::Extract(mode) => filter.extract(url, mode, sink),
+            Self::Clean => engine::clean(url, sink),
+            Self::Sort { uniq } => engine::sort(url, uniq, sink),
+            Self::Remove => engine::remove(url, sink),
+            Self::Querysort => engine::querysort(url, sink),
+            Self::Get(name, which) => engine::get(url, name, which, sink),
+            Self::GetDecoded(name, which) => engine::get_decoded(url, name, which, sink),
+            Self::Listed(list, mode) => engine::apply_list(url, list, mode, sink).unwrap(),
+            Self::Set(name, value) => engine::set(url, name, value, sink),
+            Self::Add(name, value) => engine::add(url, name, value, sink),
         }
     }
 
@@ -82,6 +89,8 @@ impl<'a> Call<'a> {
             Self::Remove => Some(model::remove(url)),
             Self::Querysort => Some(model::querysort(url)),
             Self::Get(name, which) => model::get(url, name, which),
+            Self::GetDecoded(name, which) => model::get_decoded(url, name, which),
+            Self::Listed(list, mode) => Some(model::apply_list(url, list, mode)),
             Self::Set(name, value) => Some(model::set(url, name, value)),
             Self::Add(name, value) => Some(model::add(url, name, value)),
         }
@@ -90,7 +99,7 @@ impl<'a> Call<'a> {
     /// What the call gives when its result has no room.
     pub fn fallback(self, url: &[u8]) -> Option<&[u8]> {
         match self {
-            Self::Get(..) => None,
+            Self::Get(..) | Self::GetDecoded(..) => None,
             Self::Extract(_) => url.splitn(2, |&byte| byte == b'?').nth(1),
             _ => Some(url),
         }
@@ -106,6 +115,10 @@ impl<'a> Call<'a> {
             Self::Clean | Self::Remove | Self::Querysort => format!("querystring.{}()", lower(&self)),
             Self::Sort { uniq } => format!("querystring.sort(uniq = {uniq})"),
             Self::Get(name, which) => format!("querystring.get({}, which = {})", quoted(name), lower(&which)),
+            Self::GetDecoded(name, which) => {
+                Self::Get(name, which).vcl(filter).replace(')', ", decode = true)")
+            }
+            Self::Listed(list, mode) => format!("querystring.{}({})", lower(&mode), quoted(list)),
             Self::Set(name, value) => format!("querystring.set({}, {})", quoted(name), quoted(value)),
             Self::Add(name, value) => format!("querystring.add({}, {})", quoted(name), quoted(value)),
         }

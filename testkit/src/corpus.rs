@@ -1,7 +1,7 @@
 //! The URLs and filters that the benchmarks run on, from a fixed seed.
 
 use fastrand::Rng;
-use querystring_engine::{Mode, Occurrence, Options, Order};
+use querystring_engine::{Escapes, Mode, Occurrence, Options, Order};
 
 use crate::call::Call;
 use crate::definition::{Definition, Kind};
@@ -13,6 +13,14 @@ const TRACKING: &str = "utm_source utm_medium utm_campaign utm_term utm_content 
 const DOTTED: &str = "ep.page_ ep.user_ ep.item. context.page. context.device. properties.product. up. epn.";
 const DOTTED_ENDS: &str = "id name type title url path category value index version referrer locale";
 const SHORT: &str = "v tid cid dl dr dt ul sr sid seg en t z _p _s cb rnd ts gtm uid url ec ea el";
+
+/// The list behind `add_tracking`.
+pub const PRESET: &str = include_str!("../../engine/src/steps/criteria/tracking-params.txt");
+
+/// The preset's names as alternatives, with `star` for each `*`.
+pub fn preset_as_regex(star: &str) -> String {
+    String::from_utf8(crate::model::list_entries(PRESET.as_bytes()).join(&b'|')).unwrap().replace('*', star)
+}
 
 /// Every corpus.
 pub const NAMES: [&str; 7] = ["none", "canonical", "campaign", "facets", "beacon", "flood300", "flood3000"];
@@ -105,12 +113,25 @@ pub fn workload(name: &str) -> (Call<'static>, Definition) {
         let definition = Definition::new(options).with(Kind::String, ["_", "gclid", "fbclid"]);
         (Call::Apply(Mode::Drop), definition.with(Kind::Glob, ["utm_*"]).with(Kind::Regex, ["sess[0-9]+"]))
     };
+    let php = Options { order: Some(Order::Php), ..Options::default() };
+    let starter = |options| (Call::Apply(Mode::Drop), Definition::new(options).with_tracking());
+    let regex = |regex: &str| (Call::Apply(Mode::Drop), Definition::default().with(Kind::Regex, [regex]));
     match name {
+        "all_but" => regex("^(?!(page|q|id)$).*$"),
+        "without" => regex("^((?!page|sort).)*$"),
+        "any_case" => regex(&format!("^(?i)({})$", preset_as_regex(".*"))),
+        "ahead" => regex("^utm_(?!id$)"),
+        "behind" => regex("(?<!user)_id$"),
+        "names" => regex(&format!("^({})$", SITE.replace(' ', "|"))),
+        "dot_star" => regex(".*"),
         "apply" => apply(sorted),
-        "natural" => apply(Options { order: Some(Order::Natural), ..sorted }),
-        "php" => apply(Options { order: Some(Order::Php), ..sorted }),
-        "dedupe" => apply(Options { dedupe: Some(Occurrence::Last), ..sorted }),
-        "decode" => apply(Options { decode: true, ..sorted }),
+        "starter" => starter(php),
+        "natural" => starter(Options { order: Some(Order::Natural), ..php }),
+        "dedupe" => starter(Options { dedupe: Some(Occurrence::Last), ..php }),
+        "decode" => starter(Options { decode: true, ..php }),
+        "ignore_case" => starter(Options { ignore_case: true, ..php }),
+        "respell" => (Call::Apply(Mode::Drop), starter(php).1.respelling(Escapes::Form, true)),
+        "php" => apply(php),
         "list100" => (Call::Apply(Mode::Drop), Definition::default().with(Kind::String, list(100))),
         "keep" => {
             (Call::Apply(Mode::Keep), Definition::new(sorted).with(Kind::String, SITE.split(' ').take(8)))

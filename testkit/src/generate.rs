@@ -1,13 +1,14 @@
 //! Random inputs, built from few pieces so that ties, matches and corner cases are common.
 
 use fastrand::Rng;
-use querystring_engine::{Occurrence, Options, Order, Subject};
+use querystring_engine::{Escapes, Occurrence, Options, Order, Subject};
 
 use crate::definition::{Definition, Kind};
 
 /// Pieces of names, between spaces.
 const PIECES: &str = "a b a b A B s _ - . + [ ] [] [0] %61 %41 %5B %5d %2e %20 %00 %0a %3D %26 % %4 %zz 0 1 9 10 \
-                      007 99999999 123456789012 utm_ utm_id UTM_ sess id é ~ : ; ? \\ * prefix filter. abcdefg";
+                      007 99999999 123456789012 utm_ utm_id UTM_ sess id é ~ : ; ? \\ * prefix filter. abcdefg \
+                      , , | %2c %7C / %2F ( %28 amp; amp%3b %7e gclid";
 
 /// One of the words of `words`.
 pub fn word<'a>(rng: &mut Rng, words: &'a str) -> &'a str {
@@ -76,7 +77,8 @@ pub fn params(rng: &mut Rng) -> Vec<Vec<u8>> {
 pub fn url(rng: &mut Rng) -> Vec<u8> {
     let path = match rng.u8(..20) {
         0 => text(rng),
-        1..5 => b"/path".iter().cycle().take(rng.usize(..150)).copied().collect(),
+        1 => [word(rng, "/ http://h%41 a+b://[::1]/ 1://").as_bytes(), &text(rng), &text(rng)].concat(),
+        2..5 => b"/path".iter().cycle().take(rng.usize(..150)).copied().collect(),
         _ => b"/p".to_vec(),
     };
     [&path[..], if rng.u8(..30) == 0 { b"" } else { b"?" }, &params(rng).join(&b'&')].concat()
@@ -106,11 +108,14 @@ pub fn options(rng: &mut Rng) -> Options {
 pub fn definition(rng: &mut Rng) -> Definition {
     const GLOBS: &str =
         r"* * * ? a b A s _ 1 utm_ id prefix filter. abcdefg [ab] [!a] [0-9] [[:digit:]] \[ =";
-    const REGEXES: &str =
-        r"sess[0-9]+ ^a b$ ^(a|b)+$ ^utm_ _id$ ^(?!a$|b) (.)\1 (?<=a)b \d\d (?i)^B \[\]$ =1 é ^.{20}";
+    const REGEXES: &str = r"sess[0-9]+ ^a b$ ^(a|b)+$ ^utm_ _id$ ^(?!a$|b) (.)\1 (?<=a)b \d\d (?i)^B \[\]$ =1 é ^.{20} ^((?!a|id).)*$ (?<!s)_id$";
     let mut definition = Definition::new(options(rng));
     for _ in 0..[0, 1, 1, 2, 4, 12][rng.usize(..6)] {
-        let (kind, text) = match rng.u8(..8) {
+        let (kind, text) = match rng.u8(..9) {
+            8 if rng.bool() => (Kind::Tracking, String::new()),
+            8 => {
+                (Kind::List, (0..12).map(|_| words(rng, "* a b A _ 1 utm_ id abcdefg", 4) + "*b ").collect())
+            }
             0..3 => (Kind::String, word(rng, PIECES).to_owned() + &words(rng, PIECES, 1)),
             3..5 => (Kind::Glob, words(rng, GLOBS, 3)),
             5 => (Kind::Regex, word(rng, REGEXES).to_owned()),
@@ -118,18 +123,27 @@ pub fn definition(rng: &mut Rng) -> Definition {
         };
         definition.criteria.push((kind, text, rng.u8(..4) == 0));
     }
+    if rng.u8(..3) == 0 {
+        definition = definition
+            .respelling([Escapes::Keep, Escapes::Rfc3986, Escapes::Form][rng.usize(..3)], rng.bool());
+        for _ in 0..rng.usize(..4) {
+            let separator = rng.choice(b",,,|:~_-.").copied().filter(|_| rng.u8(..3) > 0);
+            definition = definition.with_value_rule(word(rng, "* * a a*,b *[] A"), separator);
+        }
+    }
     definition
 }
 
 /// A regex of common and rare syntax. PCRE2 may refuse it.
 pub fn regex(rng: &mut Rng, depth: u8) -> String {
-    const ATOMS: &str = r"a a b b A c _ 1 - ab abc sess . ^ $ \A \z \Z \b \B \d \D \w \W \s \S \n \t \v \h \R \x41 \xe9 \x4 \. \- \< \1 \Qa.\E é ] } { | | (?i) (?s) (?m) (?x) \K";
+    const ATOMS: &str = r"a a b b A c _ 1 - ab abc sess . ^ $ \A \z \Z \b \B \d \D \w \W \s \S \n \t \v \h \R \x41 \xe9 \x4 \. \- \< \1 \Qa.\E é ] } { | | (?i) (?-i) (?s) (?m) (?x) \K";
     const MEMBERS: &str = r"a b A Z a-c A-b 0-9 _ - ^ ] [ && \d \W \s \] \b \n \xe9 é [:alpha:] [:upper:] [:lower:] [:^digit:] [:word:] [:punct:]";
     let mut regex = String::new();
     for _ in 0..rng.usize(1..5) {
         let atom = match rng.u8(..10) {
             0..2 if depth > 0 => {
-                let opening = word(rng, "( ( ( (?: (?: (?i: (?-i: (?= (?! (?> ^(?! ^(?!");
+                let opening =
+                    word(rng, "( ( ( (?: (?: (?i: (?-i: (?= (?! (?> ^(?! ^(?! (?<= (?<! (?<n> (?sm:");
                 format!("{opening}{})", self::regex(rng, depth - 1))
             }
             2 => format!("[{}{}]", word(rng, MEMBERS), words(rng, MEMBERS, 3)),

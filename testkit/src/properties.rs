@@ -3,7 +3,7 @@
 //! Each function checks one random set-up on many inputs, and returns how many.
 
 use fastrand::Rng;
-use querystring_engine::{Answer, Buffer, Filter, Mode, Options, Url, VectorPath};
+use querystring_engine::{Answer, Buffer, Filter, Mode, Options, Order, Url, VectorPath};
 
 use crate::call::Call;
 use crate::definition::{Definition, Kind};
@@ -29,8 +29,9 @@ pub fn methods_match_the_model(rng: &mut Rng) -> usize {
     for _ in 0..INPUTS {
         let url = generate::url(rng);
         compare(Call::METHODS[rng.usize(..4)], &definition, &filter, &model, &url);
-        let matches = filter.matches(Url::new(&url), &mut Buffer::default());
-        assert_eq!(matches, model.matches(&url), "matches on {} with {definition:?}", shown(&url));
+        let count = filter.count(Url::new(&url), &mut Buffer::default());
+        assert_eq!(count, model.count(&url), "count on {} with {definition:?}", shown(&url));
+        assert_eq!(querystring_engine::count(Url::new(&url)), model::count(&url));
     }
     INPUTS
 }
@@ -43,7 +44,7 @@ pub fn functions_match_the_model(rng: &mut Rng) -> usize {
         let (name, value) = (generate::text(rng), generate::text(rng));
         let name = if rng.bool() { b"a" } else { &name[..] };
         compare(
-            Call::functions(name, &value)[rng.usize(..9)],
+            Call::functions(name, &value)[rng.usize(..12)],
             &definition,
             &filter,
             &model,
@@ -72,18 +73,37 @@ fn compare(call: Call<'_>, definition: &Definition, filter: &Filter, model: &Mod
     }
 }
 
+/// Which parameters are kept does not depend on their order, also when PCRE2 gives up on some.
+pub fn order_makes_no_difference(rng: &mut Rng) -> usize {
+    let regex = generate::word(rng, r"^(a+)+\1$ (a*)*\1b (?>.*?a)(a|aa)+\1$");
+    let filter = Definition::new(Options { order: Some(Order::Bytes), ..Options::default() })
+        .with(Kind::Regex, [regex])
+        .filter();
+    let mut params: Vec<String> =
+        (0..rng.usize(2..200)).map(|_| "a".repeat(rng.usize(1..22)) + generate::word(rng, "- -b ")).collect();
+    let mut outcome = || {
+        rng.shuffle(&mut params);
+        let (url, mut buffer) = (format!("/?{}", params.join("&")), Buffer::default());
+        let url = Url::new(url.as_bytes());
+        let (count, answer) = (filter.count(url, &mut buffer), filter.apply(url, Mode::Keep, &mut buffer));
+        (count, buffer.read(url, answer).map(shown), buffer.warnings)
+    };
+    assert_eq!(outcome(), outcome(), "{regex}");
+    1
+}
+
 /// Random globs, malformed ones too, match as `fnmatch(3)` does.
 pub fn globs_match_fnmatch(rng: &mut Rng) -> usize {
-    const SYNTAX: &str =
-        r"* * * ? [ [ ] ] ! ^ - - \ a a b z 1 ab : . = é { [a-z] [!a] [:digit:] [:alpha:] [:no:] [.a.] [=a=]";
-    let globs: Vec<String> = (0..rng.usize(1..3)).map(|_| words(rng, SYNTAX, 6)).collect();
+    const SYNTAX: &str = r"* * * ? [ [ ] ] ! ^ - - \ a a b z 1 ab : . = é { [a-z] [!a] [:digit:] [:alpha:] [:no:] [.a.] [=a=] [. .] [= =] [: :] -]";
+    let globs: Vec<String> = (0..rng.usize(1..3)).map(|_| words(rng, SYNTAX, 8)).collect();
     check_subjects(rng, Options::default(), Kind::Glob, &globs, r"a a b z 1 ab [ ] ! ^ - \ : . = é * ? { A")
 }
 
 /// Random regexes match as in PCRE2, whichever way they are run.
 pub fn regexes_match_pcre2(rng: &mut Rng) -> usize {
     let options = Options { ignore_case: rng.u8(..4) == 0, ..Options::default() };
-    let mut regexes: Vec<String> = (0..rng.usize(1..3)).map(|_| generate::regex(rng, 2)).collect();
+    let mut regexes: Vec<String> =
+        (0..[1, 1, 1, 2, 2, 12][rng.usize(..6)]).map(|_| generate::regex(rng, 2)).collect();
     regexes.retain(|regex| {
         let mut builder = Definition::new(options).builder();
         let is_accepted = builder.add(querystring_engine::Criterion::Regex(regex.as_bytes()), false).is_ok();
@@ -108,7 +128,7 @@ pub fn lists_match_the_model(rng: &mut Rng) -> usize {
 
 /// Subjects are escaped and then decoded by the filter, so that they can hold any byte.
 fn check_subjects(rng: &mut Rng, options: Options, kind: Kind, texts: &[String], pieces: &str) -> usize {
-    let definition = Definition::new(Options { decode: true, ..options }).with(kind, texts);
+    let definition = Definition::new(Options { decode: rng.u8(..4) > 0, ..options }).with(kind, texts);
     let (filter, model) = (definition.filter(), Model::new(&definition));
     // On a subject that makes PCRE2 backtrack for long, the engine or the model would give up.
     let limited = |regex| {

@@ -19,7 +19,7 @@ fn disguised(rng: &mut Rng, statements: &str) -> String {
     let mut vcl = String::from("vcl 4.1; import querystring as qs; sub vcl_recv { qf.add_glob(\"*\"); }");
     for (number, statement) in statements.replace("querystring.", "qs.").lines().enumerate() {
         let mut spelt = String::new();
-        for (place, part) in statement.split("\"\"\"").enumerate() {
+        for (place, part) in statement.replace("\"}", "{\"").split("{\"").enumerate() {
             if place == 1 {
                 let halves = part.split_at(part.floor_char_boundary(rng.usize(..=part.len())));
                 let quoted = <[&str; 2]>::from(halves)

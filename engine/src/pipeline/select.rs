@@ -1,140 +1,190 @@
-//! The one pass over all parameters: find the name, test the criteria, make the sort key.
+//! The one pass over all parameters: find the subject, test the criteria, make the sort key.
 
 use std::hint::{black_box, select_unpredictable};
 use std::mem::MaybeUninit;
 
-use super::plan::FirstKey;
-use super::{Params, Pieces, Plan, Sieve};
-use crate::criteria::{Effort, Verdict};
-use crate::order::{Collation, GONE, Keys, php};
-use crate::scratch::{INLINE_PARAMS, OutOfMemory, Scratch};
-use crate::text::{HEAD, first_word, head};
-use crate::vector::{self, BLOCK, Baseline, Vector};
-use crate::{Mode, word};
+use super::plan::{Plan, Selection};
+use crate::error::OutOfMemory;
+use crate::machine::integers::{BLOCK, GAP, Integers};
+use crate::machine::padded::{Window, first_word};
+use crate::machine::path::Baseline;
+use crate::machine::scratch::Scratch;
+use crate::machine::simd::{Simd, cold_path};
+use crate::machine::word;
+use crate::options::{Mode, Subject};
+use crate::query::params::{INLINE_PARAMS, Params};
+use crate::steps::criteria::{AnyPrefilter, MatchBudget, Prefilter, Verdict};
+use crate::steps::order::{KeyLayout, Sequence, Spelling, plain_variable};
 
 pub(super) type KeySlots = Scratch<u64, { INLINE_PARAMS + BLOCK }>;
 
-/// What the pass needs only for the rare parameter.
-struct Selector<'a, 'r> {
-    pieces: &'a Pieces<'a>,
-    plan: &'a Plan,
-    sieve: Option<Sieve<'r>>,
-    effort: &'a mut Effort<'r>,
+/// The named parameters that `selection` lets stay, keyed by `plan.first_key`.
+#[inline(always)]
+pub(super) fn select<'a, 'c, S: Simd>(
+    simd: S,
+    params: &'a Params<'a>,
+    plan: &Plan,
+    selection: Option<Selection<'c>>,
+    budget: &mut MatchBudget<'c>,
+    scratch: &'a mut KeySlots,
+) -> Result<Sequence<'a>, OutOfMemory> {
+    let slots = scratch.slots(params.len() + BLOCK)?;
+    let (gaps, ascends) = budget.in_any_order(
+        #[inline(always)]
+        |budget| {
+            let mut selector = Selector { params, plan, selection, budget };
+            match selection.map(|selection| &selection.criteria.prefilter) {
+                None => selector.run_for_key(simd, &NoCriteria, slots),
+                Some(AnyPrefilter::Literals(literals)) => selector.run_for_key(simd, &**literals, slots),
+                Some(AnyPrefilter::Automaton(automaton)) => selector.run_for_key(simd, &**automaton, slots),
+            }
+        },
+    );
+    // SAFETY: the selector has written one for each parameter.
+    let keys = unsafe { Integers::new(slots, params.len()) };
+    let layout = KeyLayout::for_count(params.len());
+    Ok(Sequence { params, layout, keys, gaps, keyed_by: plan.first_key, is_sorted: ascends & (gaps == 0) })
 }
 
-impl<'a> Params<'a> {
-    /// The named parameters that `sieve` lets in, keyed as `plan.first_key` says.
+struct NoCriteria;
+
+impl Prefilter for NoCriteria {
+    const CAN_MATCH: bool = false;
+
     #[inline(always)]
-    pub(super) fn select<'r, V: Vector>(
-        vector: V,
-        pieces: &'a Pieces<'a>,
-        plan: &Plan,
-        sieve: Option<Sieve<'r>>,
-        effort: &mut Effort<'r>,
-        scratch: &'a mut KeySlots,
-    ) -> Result<Self, OutOfMemory> {
-        const NAME: u8 = FirstKey::Name as u8;
-        const PARAM: u8 = FirstKey::Param as u8;
-        const VARIABLE: u8 = FirstKey::Variable as u8;
-        let slots = scratch.slots(pieces.len() + BLOCK)?;
-        let selector = &mut Selector { pieces, plan, sieve, effort };
-        let (gone, ascends) = match (plan.first_key, sieve.is_some()) {
-            (FirstKey::Name, false) => selector.run::<V, NAME, false>(vector, slots),
-            (FirstKey::Name, true) => selector.run::<V, NAME, true>(vector, slots),
-            (FirstKey::Param, false) => selector.run::<V, PARAM, false>(vector, slots),
-            (FirstKey::Param, true) => selector.run::<V, PARAM, true>(vector, slots),
-            (FirstKey::Variable, false) => selector.run::<V, VARIABLE, false>(vector, slots),
-            (FirstKey::Variable, true) => selector.run::<V, VARIABLE, true>(vector, slots),
-        };
-        // SAFETY: `run` has written one for each piece.
-        let keys = unsafe { Keys::new(slots, pieces.len()) };
-        Ok(Self { pieces, keys, gone, keyed_by: plan.first_key_collation, is_sorted: ascends & (gone == 0) })
+    fn settle<S: Simd>(&self, _: S, _: &Window, _: usize) -> Option<bool> {
+        Some(false)
     }
 }
 
+struct Selector<'a, 'c> {
+    params: &'a Params<'a>,
+    plan: &'a Plan,
+    selection: Option<Selection<'c>>,
+    budget: &'a mut MatchBudget<'c>,
+}
+
 impl Selector<'_, '_> {
-    /// Writes a key for each piece. Returns how many are [`GONE`], and whether their texts strictly ascend.
-    #[inline(never)]
-    fn run<V: Vector, const KEY: u8, const SIEVES: bool>(
+    /// The loop is compiled for each kind of key and prefilter, so that it does not ask which.
+    #[inline(always)]
+    fn run_for_key<S: Simd>(
         &mut self,
-        vector: V,
+        simd: S,
+        prefilter: &impl Prefilter,
         slots: &mut [MaybeUninit<u64>],
     ) -> (usize, bool) {
-        vector.kernel(
+        match (self.plan.first_key.spelling, self.plan.first_key.subject) {
+            (Spelling::Php, _) => self.run::<S, _, true, false>(simd, prefilter, slots),
+            (_, Subject::Name) => self.run::<S, _, false, false>(simd, prefilter, slots),
+            (_, Subject::Param) => self.run::<S, _, false, true>(simd, prefilter, slots),
+        }
+    }
+
+    /// Writes a key or a gap for each parameter. Returns how many are gaps, and whether the keys' texts ascend.
+    #[inline(never)]
+    fn run<S: Simd, P: Prefilter, const BY_VARIABLE: bool, const WHOLE_PARAM: bool>(
+        &mut self,
+        simd: S,
+        prefilter: &P,
+        slots: &mut [MaybeUninit<u64>],
+    ) -> (usize, bool) {
+        simd.kernel(
             #[inline(always)]
             move || {
-                let (pieces, layout, sieve) = (*self.pieces, self.pieces.layout, self.sieve);
-                let glance = SIEVES.then(|| &*sieve.unwrap().rules.glance);
-                let hit_stays = |Sieve { rules, mode }| (mode == Mode::Keep) != rules.has_only_exceptions();
-                let gone_unless_hit = gone_if(sieve.is_some_and(hit_stays));
-                // Hiding that one is the other's inverse gets a conditional move, not five instructions.
-                let [gone_if_hit, gone_unless_hit] = black_box([!gone_unless_hit, gone_unless_hit]);
-                let slots = &mut slots[..pieces.len()];
-                let (mut descents, mut ceiling, mut gaps) = (0, 0, 0);
-                for (index, slot) in slots.iter_mut().enumerate() {
-                    // SAFETY: there is one slot for each piece.
-                    let piece = unsafe { pieces.at(index) };
-                    let name_len = piece.name_len_in_head(vector);
-                    let len = if KEY == FirstKey::Param as u8 { piece.len.min(HEAD) } else { name_len };
-                    let raw = first_word(piece.window) & word::first_bytes(len);
-                    let mut text = raw;
-                    if KEY == FirstKey::Variable as u8 {
-                        text = vector.first_word_replacing(piece.window, b'.', b'_') & word::first_bytes(len);
-                        if vector::before(php::escapes(vector, head(piece.window)) & 0xff, len) != 0 {
-                            text = self.escaped_variable(index);
-                        }
-                    }
-                    let key = layout.key(text, index);
-                    descents += usize::from(key <= ceiling);
-                    ceiling = key | layout.index_mask();
-                    // A branch on the verdict would be mispredicted, and a store whose place
-                    // depended on it would hold up the next parameter's loads.
-                    let gone = if name_len == 0 {
-                        gone_if(!self.keeps_nameless(index))
-                    } else if let Some(glance) = glance {
-                        match glance.settles(vector, piece.window, len, raw) {
-                            Some(probe) => select_unpredictable(
-                                probe.fits(vector, head(piece.window), len),
-                                gone_if_hit,
-                                gone_unless_hit,
-                            ),
-                            None => gone_if(!self.keeps_after_a_closer_look(index)),
+                let (params, fold_case) = (*self.params, self.plan.first_key.fold_case);
+                let layout = KeyLayout::for_count(params.len());
+                let gap_for = self.gap_by_verdict();
+                let mut order = Ascent::default();
+                let mut gaps = 0;
+                for (index, slot) in slots[..params.len()].iter_mut().enumerate() {
+                    let param = params.span(index);
+                    let name_len = param.len_before(simd, b'=');
+                    let subject_len = if WHOLE_PARAM { param.len_in_head() } else { name_len };
+
+                    let text = if BY_VARIABLE {
+                        plain_variable(simd, param.window, name_len)
+                            .unwrap_or_else(|| self.decoded_key_text(index))
+                    } else {
+                        first_word(param.window) & word::first_bytes(subject_len)
+                    };
+                    let key = layout.key(if fold_case { folded(text) } else { text }, index);
+                    order.note(key, layout);
+
+                    let gap = if name_len == 0 {
+                        gap_unless(self.keeps_nameless(index))
+                    } else if P::CAN_MATCH {
+                        match prefilter.settle(simd, param.window, subject_len) {
+                            Some(is_match) => gap_for(is_match),
+                            None => gap_unless(self.keeps_after_full_test(index)),
                         }
                     } else {
                         0
                     };
-                    gaps += usize::from(gone & 1 == 1);
-                    slot.write(key | gone);
+                    gaps += usize::from(gap & 1 == 1);
+                    slot.write(key | gap);
                 }
-                (gaps, descents == 0)
+                (gaps, order.descents == 0)
             },
         )
     }
 
+    /// A parameter that goes leaves a gap, chosen with a conditional move. A branch on the verdict would be
+    /// mispredicted, and a store whose place depended on it would hold up the next parameter's loads.
+    #[inline(always)]
+    fn gap_by_verdict(&self) -> impl Fn(bool) -> u64 + use<> {
+        let match_stays =
+            |Selection { criteria, mode }| (mode == Mode::Keep) != criteria.has_only_exceptions();
+        let if_match = gap_unless(self.selection.is_some_and(match_stays));
+        // If the compiler saw that one is the other's inverse, it would compute instead of move.
+        let [if_match, otherwise] = black_box([if_match, !if_match]);
+        move |is_match| select_unpredictable(is_match, if_match, otherwise)
+    }
+
     #[cold]
     #[inline(never)]
-    fn escaped_variable(&self, index: usize) -> u64 {
-        Collation::VARIABLE.first_bytes(&self.pieces.text, self.pieces.param(Baseline, index as u64))
+    fn decoded_key_text(&self, index: usize) -> u64 {
+        self.plan.first_key.key_text(&self.params.text, self.params.get(Baseline, index))
     }
 
     #[cold]
     #[inline(never)]
     fn keeps_nameless(&self, index: usize) -> bool {
-        self.plan.keep_nameless && self.pieces.get(index as u64).len > 0
+        self.plan.keep_nameless && self.params.span(index).len > 0
     }
 
     #[cold]
     #[inline(never)]
-    fn keeps_after_a_closer_look(&mut self, index: usize) -> bool {
-        let Some(Sieve { rules, mode }) = self.sieve else { return true };
-        let param = self.pieces.param(Baseline, index as u64);
-        let subject = &self.pieces.text.bytes()[param.start()..][..param.subject_len(rules.full.subject)];
-        rules.full.test(subject, self.effort)
-            != if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch }
+    fn keeps_after_full_test(&mut self, index: usize) -> bool {
+        self.selection.is_none_or(|Selection { criteria, mode }| {
+            let goes = if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch };
+            criteria.full.test(self.params.get(Baseline, index), self.budget) != goes
+        })
     }
 }
 
+/// Whether keys arrive in order with no tie, which spares sorting.
+#[derive(Default)]
+struct Ascent {
+    descents: usize,
+    ceiling: u64,
+}
+
+impl Ascent {
+    #[inline(always)]
+    fn note(&mut self, key: u64, layout: KeyLayout) {
+        self.descents += usize::from(key <= self.ceiling);
+        self.ceiling = key | layout.index_mask;
+    }
+}
+
+/// It is marked rare so that other filters branch past it and do not compute it.
 #[inline(always)]
-fn gone_if(goes: bool) -> u64 {
-    u64::from(goes) * GONE
+fn folded(text: u64) -> u64 {
+    cold_path();
+    word::lowercase(text)
+}
+
+#[inline(always)]
+fn gap_unless(stays: bool) -> u64 {
+    u64::from(!stays) * GAP
 }

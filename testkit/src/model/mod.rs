@@ -2,56 +2,69 @@
 
 mod criteria;
 mod names;
+mod respell;
 mod single;
 
-use querystring_engine::{Mode, Occurrence, Options, Order, Subject};
+use querystring_engine::{Escapes, Mode, Occurrence, Options, Order, Subject};
 
 pub use criteria::{fnmatch, list_entries};
 pub use names::php_variable;
-pub use single::{add, get, set};
+pub use single::{add, get, get_decoded, set};
 
-use crate::definition::Definition;
+use crate::definition::{Definition, Kind};
 use criteria::Test;
+use respell::Respelling;
 
 /// A filter that is slow and plainly right.
 #[derive(Default)]
 pub struct Model {
     options: Options,
-    criteria: Vec<Test>,
-    exceptions: Vec<Test>,
+    respelling: Respelling,
+    criteria: Vec<(Subject, Test)>,
+    exceptions: Vec<(Subject, Test)>,
 }
 
 impl Model {
     /// Globs go to `fnmatch(3)` and regexes to PCRE2.
     pub fn new(definition: &Definition) -> Self {
-        let mut model = Self { options: definition.options, ..Self::default() };
+        let decode = definition.options.decode || definition.escapes != Escapes::Keep;
+        let options = Options { decode, ..definition.options };
+        let mut model = Self { options, respelling: Respelling::new(definition), ..Self::default() };
         for (kind, text, except) in &definition.criteria {
             let tests = if *except { &mut model.exceptions } else { &mut model.criteria };
-            tests.extend(criteria::tests(*kind, text, definition.options.ignore_case));
+            let subject = if *kind == Kind::Tracking { Subject::Name } else { options.subject };
+            tests.extend(
+                criteria::tests(*kind, text, options.ignore_case).into_iter().map(|test| (subject, test)),
+            );
         }
         model
     }
 
     pub(crate) fn apply(&self, url: &[u8], mode: Mode) -> Vec<u8> {
         let (body, fragment) = self.split_fragment(url);
-        let (path, query) = split_once(body, b'?');
+        let (path, query) = split_once(&body, b'?');
         let query = self.normalise(query.unwrap_or_default(), mode);
         [path, if query.is_empty() { b"" } else { b"?" }, &query, fragment].concat()
     }
 
     pub(crate) fn extract(&self, url: &[u8], mode: Mode) -> Option<Vec<u8>> {
-        let query = split_once(self.split_fragment(url).0, b'?').1;
+        let body = self.split_fragment(url).0;
+        let query = split_once(&body, b'?').1;
         query.filter(|query| !query.is_empty()).map(|query| self.normalise(query, mode))
     }
 
-    /// The method `matches`.
-    pub fn matches(&self, url: &[u8]) -> bool {
-        let query = split_once(self.split_fragment(url).0, b'?').1.unwrap_or_default();
-        named(query).any(|param| self.is_match(param, Mode::Drop))
+    /// The method `count`.
+    pub fn count(&self, url: &[u8]) -> usize {
+        let body = self.split_fragment(url).0;
+        named(split_once(&body, b'?').1.unwrap_or_default())
+            .filter(|param| self.is_match(param, Mode::Drop))
+            .count()
     }
 
-    fn split_fragment<'a>(&self, url: &'a [u8]) -> (&'a [u8], &'a [u8]) {
-        if self.options.keep_fragment { split_fragment(url) } else { (url, b"") }
+    /// The respelled URL, and the fragment that is set aside.
+    pub fn split_fragment<'a>(&self, url: &'a [u8]) -> (Vec<u8>, &'a [u8]) {
+        let (body, fragment) = if self.options.keep_fragment { split_fragment(url) } else { (url, &[][..]) };
+        (self.respelling.url(body), fragment)
     }
 
     fn normalise(&self, query: &[u8], mode: Mode) -> Vec<u8> {
@@ -80,8 +93,10 @@ impl Model {
     }
 
     fn is_match(&self, param: &[u8], mode: Mode) -> bool {
-        let subject = self.subject(param);
-        let any = |tests: &[Test]| tests.iter().any(|test| test(&subject));
+        let (name, whole) = (self.compared(name(param)), self.compared(param));
+        let any = |tests: &[(Subject, Test)]| {
+            tests.iter().any(|(subject, test)| test(if *subject == Subject::Name { &name } else { &whole }))
+        };
         let wanted = if self.criteria.is_empty() { mode == Mode::Keep } else { any(&self.criteria) };
         wanted && !any(&self.exceptions)
     }
@@ -92,7 +107,7 @@ impl Model {
         turn(params);
         params.retain(|param| {
             if self.options.order != Some(Order::Php) {
-                return seen.insert(self.respelt(name(param)));
+                return seen.insert(self.compared(name(param)));
             }
             let (variable, has_subscript) = php_variable(name(param));
             has_subscript || seen.insert(self.folded(variable))
@@ -101,10 +116,10 @@ impl Model {
     }
 
     fn subject(&self, param: &[u8]) -> Vec<u8> {
-        self.respelt(if self.options.subject == Subject::Name { name(param) } else { param })
+        self.compared(if self.options.subject == Subject::Name { name(param) } else { param })
     }
 
-    fn respelt(&self, raw: &[u8]) -> Vec<u8> {
+    fn compared(&self, raw: &[u8]) -> Vec<u8> {
         self.folded(if self.options.decode { names::decode(raw, false) } else { raw.to_vec() })
     }
 
@@ -120,6 +135,16 @@ pub(crate) fn clean(url: &[u8]) -> Vec<u8> {
 pub(crate) fn sort(url: &[u8], uniq: bool) -> Vec<u8> {
     let options = Options { order: Some(Order::Bytes), subject: Subject::Param, uniq, ..Options::default() };
     Model { options, ..Model::default() }.apply(url, Mode::Drop)
+}
+
+pub(crate) fn apply_list(url: &[u8], list: &[u8], mode: Mode) -> Vec<u8> {
+    let definition = Definition::new(Options { decode: true, ..Options::default() });
+    Model::new(&definition.with(Kind::List, [str::from_utf8(list).unwrap()])).apply(url, mode)
+}
+
+/// The function `count`.
+pub fn count(url: &[u8]) -> usize {
+    named(split_once(url, b'?').1.unwrap_or_default()).count()
 }
 
 pub(crate) fn remove(url: &[u8]) -> Vec<u8> {

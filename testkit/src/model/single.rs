@@ -24,6 +24,18 @@ pub fn get(url: &[u8], wanted: &[u8], which: Occurrence) -> Option<Vec<u8>> {
     Some(split_once(param, b'=').1.unwrap_or_default().to_vec())
 }
 
+/// The function `get` with `decode`.
+pub fn get_decoded(url: &[u8], wanted: &[u8], which: Occurrence) -> Option<Vec<u8>> {
+    let value = get(url, wanted, which)?;
+    let is_control =
+        |at: usize| matches!(value[at..], [b'%', b'0' | b'1', ..] | [b'%', b'7', b'f' | b'F', ..]);
+    let shielded: Vec<u8> = (0..value.len())
+        .flat_map(|at| if is_control(at) { b"%25" } else { &value[at..=at] })
+        .copied()
+        .collect();
+    Some(names::decode(&shielded, true))
+}
+
 /// The function `add`.
 pub fn add(url: &[u8], wanted: &[u8], value: &[u8]) -> Vec<u8> {
     let (body, fragment) = split_fragment(url);

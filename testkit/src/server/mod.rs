@@ -7,5 +7,5 @@ mod varnishd;
 
 pub use evaluator::Evaluator;
 pub use http::{Client, Origin, Response};
-pub use stage::{Build, Stage, inline_c, release_file, repository, varnish_tool};
+pub use stage::{Build, Stage, inline_c, release_file, repository, varnish_tool, version};
 pub use varnishd::Varnishd;

@@ -55,7 +55,7 @@ fn cargo_build(target: &Path, arguments: &[&str]) {
         "--release",
         "--no-default-features",
     ]);
-    cargo.args(["--features", if is_7_1() { "varnish-7-1" } else { "varnish-current" }]).args(arguments);
+    cargo.args(["--features", &feature()]).args(arguments);
     // What cargo set for this process would make build scripts run again.
     for (name, _) in std::env::vars_os() {
         let set_by_cargo = ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"];
@@ -80,13 +80,21 @@ fn pkg_config(question: &str) -> String {
     String::from_utf8(answer).unwrap().trim().to_owned()
 }
 
-fn is_7_1() -> bool {
-    pkg_config("--modversion").starts_with("7.1.")
+fn feature() -> String {
+    let answer = run_tool(Command::new(repository().join("tools/varnish.sh")).arg("feature"), b"");
+    String::from_utf8(answer).unwrap().trim().to_owned()
+}
+
+/// The major and minor version of Varnish.
+pub fn version() -> (u32, u32) {
+    let version = pkg_config("--modversion");
+    let mut numbers = version.split('.').map(|number| number.parse().unwrap_or(u32::MAX));
+    (numbers.next().unwrap(), numbers.next().unwrap_or(0))
 }
 
 /// The `-p` setting that allows C in VCL.
 pub fn inline_c() -> &'static str {
-    if is_7_1() { "vcc_allow_inline_c=on" } else { "vcc_feature=+allow_inline_c" }
+    if version() < (7, 2) { "vcc_allow_inline_c=on" } else { "vcc_feature=+allow_inline_c" }
 }
 
 /// A command that finds Varnish's programs, also where an ordinary user's `PATH` lacks `sbin`.

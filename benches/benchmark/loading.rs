@@ -1,0 +1,81 @@
+//! How long `vcl.load` takes with costly criteria, beyond what Varnish takes for the same text.
+
+use std::fmt::Write;
+use std::time::Instant;
+
+use fastrand::Rng;
+use querystring_testkit::corpus;
+use querystring_testkit::server::Varnishd;
+
+/// As many entries as fit in a list file.
+fn full_list(mut entry: impl FnMut(usize) -> Vec<u8>) -> Vec<u8> {
+    let mut list = Vec::new();
+    for next in (0..).map(&mut entry) {
+        if list.len() + next.len() >= 4 << 20 {
+            break;
+        }
+        list.extend(next.into_iter().chain([b' ']));
+    }
+    list
+}
+
+pub(crate) fn run() {
+    println!("\nSeconds to load, beyond Varnish's own, and the growth of the child's peak memory.\n");
+    let mut rng = Rng::with_seed(1);
+    let mut shaped = |shape: &str| {
+        full_list(|_| shape.bytes().map(|byte| if byte == b'x' { rng.u8(b'<'..) } else { byte }).collect())
+    };
+    let long_infix = format!("*{}*", "x".repeat(200));
+    let mut lists = vec![("copies of *token*", full_list(|_| b"*token*".into()))];
+    lists.extend(
+        ["xxx", "xxx*", "*xxx", "*xxx*", "xx*x", "*xx*x*", "x*x*x*x*x*x*x*x"]
+            .map(|shape| (shape, shaped(shape))),
+    );
+    lists.push(("*200 bytes*", shaped(&long_infix)));
+    lists.push(("*a*, *aa*, ...", full_list(|count| format!("*a{}*", "a".repeat(count)).into())));
+    for (name, list) in lists {
+        measure(&format!("4 MiB of {name}"), &list, &["qf.add_file(\"LIST\");".into()]);
+    }
+
+    let regexes = |count, shape: &str| -> Vec<String> {
+        corpus::list(count)
+            .iter()
+            .map(|name| format!("qf.add_regex(\"{}\");", shape.replace("name", name)))
+            .collect()
+    };
+    measure("2,500 regexes name.*=", b"", &regexes(2500, "name.*="));
+    measure("2,500 regexes name.*a.{20}", b"", &regexes(2500, "name.*a.{20}"));
+    for shape in ["^(name)$", "(name)", r"^(name)\1$"] {
+        let regex = shape.replace("name", &corpus::list(2000).join("|"));
+        measure(&format!("2,000 names in {shape}"), b"", &[format!("qf.add_regex(\"{regex}\");")]);
+    }
+}
+
+fn measure(name: &str, list: &[u8], statements: &[String]) {
+    let mut server = Varnishd::start("backend default none;", &[]);
+    let path = server.stage.write("list", list).display().to_string();
+    let statements = statements.iter().fold(String::new(), |mut all, statement| {
+        writeln!(all, "{}", statement.replace("LIST", &path)).unwrap();
+        all
+    });
+    let peak_before = server.memory_kib("VmHWM");
+    let [skipped, run] =
+        [("skipped", "std.getenv(\"UNSET\")"), ("run", "!std.getenv(\"UNSET\")")].map(|(vcl, condition)| {
+            let init = format!("new qf = querystring.filter(); if ({condition}) {{ {statements} }}");
+            let start = Instant::now();
+            server
+                .load(
+                    vcl,
+                    &format!(
+                        "import querystring; import std; backend default none; sub vcl_init {{ {init} }}"
+                    ),
+                )
+                .unwrap();
+            start.elapsed().as_secs_f64()
+        });
+    println!(
+        "{name:36}{:6.2} s{:6} MiB",
+        (run - skipped).max(0.0),
+        (server.memory_kib("VmHWM") - peak_before) / 1024
+    );
+}

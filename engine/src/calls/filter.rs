@@ -1,0 +1,67 @@
+//! Filters: options and criteria, compiled once and shared.
+
+use crate::machine::padded::{Padded, Tail};
+use crate::options::Mode;
+use crate::pipeline::{self, Part, Plan, Selection};
+use crate::query::sink::{Answer, Sink};
+use crate::query::url::Url;
+use crate::steps::criteria::{Criteria, MatchBudget};
+
+/// An immutable filter. Threads share it with no lock.
+pub struct Filter {
+    pub(super) plan: Plan,
+    pub(super) criteria: Option<Criteria>,
+}
+
+impl Filter {
+    /// The normalised URL. The fallback is the input.
+    #[inline]
+    pub fn apply(&self, url: Url<'_>, mode: Mode, sink: &mut dyn Sink) -> Answer {
+        pipeline::run(&self.plan, self.selection(mode), url, Part::Url, sink)
+    }
+
+    /// The normalised query without its `?`, unset if the URL has none. The fallback is the input's.
+    #[inline]
+    pub fn extract(&self, url: Url<'_>, mode: Mode, sink: &mut dyn Sink) -> Answer {
+        pipeline::run(&self.plan, self.selection(mode), url, Part::Query, sink)
+    }
+
+    /// Whether some named parameter is known to match.
+    pub fn matches(&self, url: Url<'_>, sink: &mut dyn Sink) -> bool {
+        self.count(url, sink) > 0
+    }
+
+    /// How many named parameters are known to match. With no room to respell, it counts them as they are.
+    pub fn count(&self, url: Url<'_>, sink: &mut dyn Sink) -> usize {
+        let url = self.without_fragment(url);
+        let Some(Selection { criteria, .. }) = self.selection(Mode::Drop).filter(|_| url.has_query()) else {
+            return 0;
+        };
+        let mut budget = MatchBudget::new(url.bytes.len());
+        let count = pipeline::with_respelled(self.plan.respeller.as_deref(), url, sink, |url| {
+            let mut tail = Tail::new();
+            let text = Padded::new(url.bytes, &mut tail);
+            budget.in_any_order(|budget| {
+                url.named_params().filter(|&param| criteria.matches(&text, param, budget)).count()
+            })
+        });
+        if let Some(warning) = budget.warning {
+            sink.warn(warning);
+        }
+        count
+    }
+
+    pub(super) fn without_fragment<'a>(&self, url: Url<'a>) -> Url<'a> {
+        if self.plan.keep_fragment { url.split_fragment().0 } else { url }
+    }
+
+    /// `None` when the criteria would remove nothing in this mode.
+    #[inline]
+    pub(super) fn selection(&self, mode: Mode) -> Option<Selection<'_>> {
+        let criteria = self
+            .criteria
+            .as_ref()
+            .filter(|criteria| mode == Mode::Keep || !criteria.has_only_exceptions())?;
+        Some(Selection { criteria, mode })
+    }
+}

@@ -1,0 +1,9 @@
+//! The top floor: what VCL and programs call. It knows nothing of how bytes are scanned.
+
+pub(crate) mod builder;
+pub(crate) mod explain;
+pub(crate) mod filter;
+pub(crate) mod functions;
+pub(crate) mod listed;
+pub(crate) mod no_vary_search;
+pub(crate) mod single;

@@ -1,0 +1,175 @@
+//! The whole way of a URL.
+
+use super::plan::{Plan, Selection};
+use super::select::{KeySlots, select};
+use crate::error::Warning;
+use crate::machine::padded::{Padded, Tail};
+use crate::machine::path::{Baseline, Job, VectorPath};
+use crate::machine::simd::Simd;
+use crate::query::join::join;
+use crate::query::params::{Params, Starts};
+use crate::query::sink::{Answer, Buffer, Output, Sink, Writer};
+use crate::query::url::Url;
+use crate::steps::criteria::MatchBudget;
+use crate::steps::order::Sequence;
+
+/// What to return of the normalised URL.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Part {
+    Url,
+    Query,
+}
+
+/// The steps that can drop a named parameter.
+#[derive(Clone, Copy)]
+pub(crate) enum Step {
+    Select,
+    DropEmpty,
+    Dedupe,
+    Uniq,
+}
+
+struct Call<'a> {
+    plan: &'a Plan,
+    selection: Option<Selection<'a>>,
+    /// The input, less the fragment that `keep_fragment` has set aside.
+    url: Url<'a>,
+    fragment: &'a [u8],
+    part: Part,
+}
+
+impl<'a> Call<'a> {
+    /// `after` hears what each step that can drop parameters leaves.
+    #[inline(always)]
+    fn normalise<S: Simd>(
+        &self,
+        simd: S,
+        budget: &mut MatchBudget<'a>,
+        sink: &mut dyn Sink,
+        mut after: impl FnMut(Step, &mut Sequence<'_>),
+    ) -> Result<Answer, Warning<'static>> {
+        let (plan, mut output) = (self.plan, Output::new(sink));
+        let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
+
+        let respelled = match &plan.respeller {
+            Some(respeller) => respeller.respell(simd, self.url, self.fragment.len(), &mut output)?,
+            None => None,
+        };
+        let url = respelled.unwrap_or(self.url);
+        let params = Params::split(simd, Padded::new(url.bytes, &mut tail), url.mark, &mut starts)?;
+        let mut sequence = select(simd, &params, plan, self.selection, budget, &mut keys)?;
+        after(Step::Select, &mut sequence);
+        if plan.drop_empty {
+            sequence.drop_empty();
+            after(Step::DropEmpty, &mut sequence);
+        }
+        if let Some((name, keep)) = plan.dedupe {
+            sequence.dedupe(simd, name, keep)?;
+            if plan.order.is_none() {
+                sequence.restore_url_order();
+            }
+            after(Step::Dedupe, &mut sequence);
+        }
+        if let Some(order) = plan.order {
+            sequence.sort(simd, order)?;
+        }
+        if let Some(subject) = plan.uniq {
+            sequence.uniq(subject);
+            after(Step::Uniq, &mut sequence);
+        }
+        self.answer(simd, url, respelled.is_some(), &mut sequence, &mut output)
+    }
+
+    /// Joins the parameters, unless the answer is a part of the input and so takes no buffer.
+    #[inline(always)]
+    fn answer<S: Simd>(
+        &self,
+        simd: S,
+        url: Url<'_>,
+        is_respelled: bool,
+        sequence: &mut Sequence<'_>,
+        output: &mut Output<'_>,
+    ) -> Result<Answer, Warning<'static>> {
+        let is_bare_mark_kept = self.plan.keep_nameless && url.mark + 1 == url.bytes.len();
+        let is_unchanged =
+            !is_respelled && (sequence.is_as_written() || is_bare_mark_kept || !url.has_query());
+        let params = sequence.params;
+        let indexes = sequence.indexes(simd);
+        let is_empty = indexes.len() == 0;
+        match self.part {
+            Part::Url if is_unchanged => return Ok(Answer::UNCHANGED),
+            Part::Query if url.query().is_none_or(<[u8]>::is_empty) => return Ok(Answer::Unset),
+            Part::Query if is_unchanged && self.fragment.is_empty() => return Ok(self.input()),
+            Part::Query if is_empty => {
+                return Ok(Answer::InputFrom(self.url.bytes.len() + self.fragment.len()));
+            }
+            _ => {}
+        }
+        let buffer = output.buffer(url.bytes.len() + self.fragment.len());
+        let len = join(simd, buffer, (self.part == Part::Url).then_some(url.mark), params, indexes);
+        // The last separator goes, unless it is a `?` that is to stay.
+        let mut writer = Writer::resume(buffer, len - usize::from(!(is_empty & self.plan.keep_nameless)));
+        if self.part == Part::Url && !self.fragment.is_empty() {
+            writer.write(self.fragment);
+        }
+        writer.finish().map(Answer::Built)
+    }
+
+    /// The wanted part of the input as it came.
+    fn input(&self) -> Answer {
+        match self.part {
+            Part::Url => Answer::UNCHANGED,
+            Part::Query if self.url.has_query() => Answer::InputFrom(self.url.mark + 1),
+            Part::Query => Answer::Unset,
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn run(
+    plan: &Plan,
+    selection: Option<Selection<'_>>,
+    url: Url<'_>,
+    part: Part,
+    sink: &mut dyn Sink,
+) -> Answer {
+    let (url, fragment) = if plan.keep_fragment { url.split_fragment() } else { (url, &[][..]) };
+    let call = Call { plan, selection, url, fragment, part };
+    if !url.has_query() && (plan.respeller.is_none() || part == Part::Query) {
+        return call.input();
+    }
+    url.vector_path.unwrap_or_else(VectorPath::best).run((&call, sink))
+}
+
+impl Job for (&Call<'_>, &mut (dyn Sink + '_)) {
+    type Output = Answer;
+
+    // Inlining would put the stack frames of all paths in the caller's.
+    #[inline(never)]
+    fn run<S: Simd>(self, simd: S) -> Answer {
+        let (call, sink) = self;
+        let mut budget = MatchBudget::new(call.url.bytes.len());
+        let answer = simd.kernel(
+            #[inline(always)]
+            || call.normalise(simd, &mut budget, sink, |_, _| {}),
+        );
+        if let Some(warning) = budget.warning {
+            sink.warn(warning);
+        }
+        answer.unwrap_or_else(|warning| {
+            sink.warn(warning);
+            call.input()
+        })
+    }
+}
+
+/// For each step that can drop parameters, the indexes of those that came through it. `url` has no
+/// fragment to set aside.
+pub(crate) fn watch(plan: &Plan, selection: Option<Selection<'_>>, url: Url<'_>) -> Vec<(Step, Vec<usize>)> {
+    let (call, mut steps) = (Call { plan, selection, url, fragment: &[], part: Part::Url }, Vec::new());
+    let record = |step, sequence: &mut Sequence<'_>| steps.push((step, sequence.indexes(Baseline).collect()));
+    let answer =
+        call.normalise(Baseline, &mut MatchBudget::new(url.bytes.len()), &mut Buffer::default(), record);
+    // A call that fails returns its input, so no step dropped anything.
+    if answer.is_ok() { steps } else { Vec::new() }
+}

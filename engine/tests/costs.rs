@@ -1,0 +1,120 @@
+//! Criteria that are costly to compile or to match. `make bench ONLY=loading` times them.
+
+use querystring_engine::{Buffer, Criterion, FilterBuilder, LoadBudget, Mode, Options, Order, Subject, Url};
+use querystring_testkit::call::Call;
+use querystring_testkit::corpus;
+use querystring_testkit::definition::{Definition, Kind};
+
+const WHOLE: Options = Options {
+    order: Some(Order::Bytes),
+    subject: Subject::Param,
+    uniq: false,
+    dedupe: None,
+    ignore_case: false,
+    drop_empty: false,
+    decode: false,
+    keep_fragment: false,
+};
+
+fn kept(definition: &Definition, query: &str) -> String {
+    let kept = Call::Extract(Mode::Keep).result(&definition.filter(), format!("?{query}").as_bytes());
+    String::from_utf8(kept.unwrap()).unwrap()
+}
+
+#[test]
+fn half_a_million_copies_are_one_entry() {
+    let definition = Definition::default().with(Kind::List, ["*token* ".repeat(500_000)]);
+    assert_eq!(kept(&definition, "a_token_b&toke"), "a_token_b");
+}
+
+#[test]
+fn thousands_of_regexes_all_match_within_the_automatons_budget_and_past_it() {
+    let names = corpus::list(2500);
+    let query = names
+        .iter()
+        .step_by(50)
+        .map(|name| format!("{name}-a{}=1", "-".repeat(20)))
+        .collect::<Vec<_>>()
+        .join("&");
+    for shape in ["name.*=", "name.*a.{20}="] {
+        let regexes = names.iter().map(|name| shape.replace("name", name));
+        let definition = Definition::new(Options { order: None, ..WHOLE }).with(Kind::Regex, regexes);
+        assert_eq!(kept(&definition, &format!("{query}&-=1")), query);
+    }
+}
+
+#[test]
+fn whatever_pcre2_compiles_loads() {
+    let names = corpus::list(2000);
+    let last = &names[1999];
+    for (shape, name) in
+        [("^(@)$", last.clone()), ("(@)$", format!("-{last}")), (r"^(@)\1\K$", last.repeat(2))]
+    {
+        let definition = Definition::default().with(Kind::Regex, [shape.replace('@', &names.join("|"))]);
+        assert_eq!(kept(&definition, &format!("{name}&{name}-")), name);
+    }
+}
+
+#[test]
+fn filters_that_share_a_budget_are_refused_past_it_with_the_cause() {
+    let (budget, list) = (LoadBudget::default(), " ".repeat(4 << 20));
+    let add = || {
+        FilterBuilder::new(Options::default())
+            .budget(budget.clone())
+            .add(Criterion::List(list.as_bytes()), false)
+    };
+    assert!((0..16).all(|_| add().is_ok()));
+    let message = add().unwrap_err().to_string();
+    assert!(message.contains("too large to compile") && message.len() < 400, "{message}");
+}
+
+#[test]
+fn compiling_again_after_each_addition_is_charged() {
+    let mut builder = FilterBuilder::new(Options::default());
+    builder.add(Criterion::List(" ".repeat(4 << 20).as_bytes()), false).unwrap();
+    assert!((0..100).all(|_| builder.build().is_ok()));
+    let refusal = (0..100)
+        .find_map(|_| builder.build().and_then(|_| builder.add(Criterion::String(b"a"), false)).err());
+    assert!(refusal.unwrap().to_string().contains("compiling again"));
+}
+
+#[test]
+fn a_quadratic_pattern_gets_its_true_verdict_on_2_kb_in_any_order() {
+    // The second is beyond the automaton and its prefilter.
+    for regex in ["[^=]*token(?!_type)", r"[^=]*token\K(?!_type)"] {
+        for len in [800, 2048] {
+            let (definition, state) = (
+                Definition::new(WHOLE).with(Kind::Regex, [regex]),
+                format!("state={}token_type", "n".repeat(len)),
+            );
+            assert_eq!(kept(&definition, &format!("{state}&junk=1&token=1")), "token=1");
+            assert_eq!(kept(&definition, &format!("junk=1&{state}&token=1")), "token=1");
+        }
+    }
+}
+
+/// Each parameter alone is within the budget, so only a budget for the whole call gives up here.
+#[test]
+fn a_backtracking_regex_has_one_budget_for_the_call() {
+    let filter = Definition::default().with(Kind::Regex, [r"^(a+)+\1$"]).filter();
+    let run = |count: usize, mode: Mode| {
+        let url = format!("/?b&aa&{}", vec!["aaaaaaaaaaaaa-"; count].join("&"));
+        let (url, mut buffer) = (Url::new(url.as_bytes()), Buffer::default());
+        let answer = filter.extract(url, mode, &mut buffer);
+        let query = String::from_utf8_lossy(buffer.read(url, answer).unwrap()).into_owned();
+        (query.replace("&aaaaaaaaaaaaa-", ""), query.matches('-').count(), buffer.warnings)
+    };
+    assert_eq!(run(1, Mode::Keep), ("aa".into(), 0, vec![]));
+    let warning = r#"parameter kept: PCRE2 gave up (match limit exceeded) on regex "^(a+)+\1$""#;
+    assert_eq!(run(2000, Mode::Drop), ("b".into(), 2000, vec![warning.to_owned()]));
+    assert_eq!(run(2000, Mode::Keep), ("aa".into(), 2000, vec![warning.to_owned()]));
+}
+
+#[test]
+fn the_preset_is_held_against_names_under_match_param() {
+    let definition = Definition::new(Options { decode: true, ..WHOLE }).with_tracking();
+    assert_eq!(
+        kept(&definition, "utm_a=1&gclid=1&gclid&gclid%3D=1&gclidx=1&%67clid=2"),
+        "gclid&gclid=1&%67clid=2&utm_a=1"
+    );
+}

@@ -1,0 +1,79 @@
+//! The context of one call from VCL.
+
+use std::ffi::{CString, c_char};
+use std::ptr;
+use std::time::Duration;
+
+use super::version::{self, ffi};
+use crate::bindings::{self, VCL_MET_INIT, VRT_r_bereq_url, VRT_r_req_url};
+
+/// Only Varnish makes one, so its pointers are live.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Context<'a>(pub(super) &'a ffi::vrt_ctx);
+
+impl Context<'_> {
+    /// # Safety
+    ///
+    /// `ctx` is null, or Varnish passed it for the present call.
+    pub(super) unsafe fn from_raw(ctx: *const bindings::vrt_ctx) -> Option<Self> {
+        // SAFETY: the caller's contract. Both bindings describe one struct.
+        unsafe { ctx.cast::<ffi::vrt_ctx>().as_ref() }.map(Self)
+    }
+
+    /// For the functions that varnish-rs leaves out, or whose types it changes between releases.
+    #[inline]
+    pub(super) fn raw(self) -> *const bindings::vrt_ctx {
+        ptr::from_ref(self.0).cast()
+    }
+
+    /// Since the epoch.
+    #[inline]
+    pub(crate) fn now(self) -> Duration {
+        // SAFETY: the context is live.
+        Duration::try_from_secs_f64(unsafe { (*self.raw()).now }).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(crate) fn is_in_init(self) -> bool {
+        self.0.method == VCL_MET_INIT
+    }
+
+    /// `req.url` where there is a client request, else `bereq.url`.
+    #[inline]
+    pub(crate) fn request_url(self) -> Option<*const c_char> {
+        // SAFETY: each getter is called only when its message is there.
+        unsafe {
+            match (self.0.req.is_null(), self.0.bo.is_null()) {
+                (false, _) => Some(VRT_r_req_url(self.raw())),
+                (true, false) => Some(VRT_r_bereq_url(self.raw())),
+                (true, true) => None,
+            }
+        }
+    }
+
+    /// The run-time parameter that sizes this context's workspace.
+    pub(crate) fn workspace_parameter(self) -> &'static str {
+        // SAFETY: a busy object is live while a context points to it.
+        let is_backend =
+            unsafe { self.0.bo.as_ref() }.is_some_and(|bo| bo.ws.as_ptr() == self.0.ws.cast_const());
+        if is_backend { "workspace_backend" } else { "workspace_client" }
+    }
+
+    /// Fails the transaction, or the load if in `vcl_init`.
+    #[cold]
+    pub(crate) fn fail(self, message: &str) {
+        // Varnish aborts on a failure that it has nowhere to report, as in 6.0's `vcl_fini`.
+        if self.0.vsl.is_null() && self.0.msg.is_null() {
+            return self.log_error(message);
+        }
+        let message = CString::new(message).unwrap_or_default();
+        // SAFETY: the format takes one C string. A second failure of one task is ignored.
+        unsafe { ffi::VRT_fail(self.0, c"%s".as_ptr(), message.as_ptr()) };
+    }
+
+    #[cold]
+    pub(crate) fn log_error(self, message: &str) {
+        version::log_error(self.0, message);
+    }
+}

@@ -1,0 +1,31 @@
+#!/bin/sh
+# Facts about the Varnish that pkg-config and PATH name.
+# Usage: tools/varnish.sh feature|check
+set -eu
+PATH=$PATH:/usr/local/sbin:/usr/sbin
+
+version=$(pkg-config --modversion varnishapi 2>/dev/null || true)
+
+# varnish-rs wherever a pinned release of it is known to compile, and the installed headers elsewhere.
+case $version in
+7.1.*) feature=varnish-7-1 source='varnish-rs 0.0.11' ;;
+6.0.* | 7.[4-7].* | 8.0.* | 9.0.*) feature=varnish-current source='varnish-rs 0.5.5' ;;
+*) feature=varnish-headers source='the installed headers' ;;
+esac
+
+check() {
+    server=$(varnishd -V 2>&1 | sed -n '1s/^[^(]*([a-z-]*-\([^ )]*\).*/\1/p')
+    if [ "$server" != "$version" ]; then
+        echo "The headers in $(pkg-config --variable=pkgincludedir varnishapi) are for Varnish $version, but" \
+            "$(command -v varnishd) is ${server:-of no known version}. Install the headers of that Varnish, or set" \
+            "PKG_CONFIG_PATH and PATH to one prefix." >&2
+        exit 1
+    fi
+    echo "Varnish $version: bindings from $source (cargo feature $feature)."
+}
+
+case $1 in
+feature) echo $feature ;;
+check) check ;;
+*) echo "$0: unknown question: $1" >&2 && exit 2 ;;
+esac
