@@ -8,12 +8,17 @@ import std;
 backend default { .host = "127.0.0.1"; .port = "8080"; }
 
 sub vcl_init {
-    new qf = querystring.filter(order = php);
+    new qf = querystring.filter(order = php, repair = true);
     qf.add_tracking();
 }
 
 sub vcl_recv {
     std.log("original: " + req.url);
+}
+
+sub normalise {
     set req.url = qf.apply();
     std.log("normalised: " + req.url);
 }
+
+include "./common.vcl";

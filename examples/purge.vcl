@@ -6,34 +6,41 @@ import std;
 
 backend default { .host = "127.0.0.1"; .port = "8080"; }
 
+# Behind a TLS terminator on this machine, every visitor has this address unless it speaks PROXY.
 acl purgers { "127.0.0.1"; "::1"; }
 
 sub vcl_init {
-    new qf = querystring.filter(order = php);
+    new qf = querystring.filter(order = php, escapes = form, repair = true);
     qf.add_tracking();
 }
 
-sub vcl_recv {
-    # This comes first, so that a purge gets the same key as a visitor.
+sub normalise {
     set req.url = qf.apply();
+}
 
+sub vcl_recv {
+    if (req.http.Host) {
+        set req.http.Host = std.tolower(req.http.Host);
+    }
     if (req.method == "PURGE" || req.method == "BAN") {
-        if (client.ip !~ purgers) {
+        # A second forwarded address means that a proxy has passed the request on.
+        if (client.ip !~ purgers || req.http.X-Forwarded-For ~ ",") {
             return (synth(403));
         }
+        call normalise;
         if (req.method == "PURGE") {
             return (purge);
         }
-        if (std.ban("obj.http.X-Page == " + std.tolower(req.http.Host) + querystring.remove())) {
-            return (synth(200, "Banned"));
-        }
-        return (synth(400, std.ban_error()));
+        ban("obj.http.X-Page == " + req.http.Host + querystring.remove());
+        return (synth(200, "Banned"));
     }
 }
 
+include "./common.vcl";
+
 sub vcl_backend_response {
     # A ban that looks only at the object can be cleared in the background.
-    set beresp.http.X-Page = bereq.http.Host + querystring.remove();
+    set beresp.http.X-Page = bereq.http.Host + qf.apply(querystring.remove());
 }
 
 sub vcl_deliver {

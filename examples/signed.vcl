@@ -6,10 +6,10 @@ import querystring;
 backend default { .host = "127.0.0.1"; .port = "8080"; }
 
 sub vcl_init {
-    new signed = querystring.filter(ignore_case = true, decode = true);
+    new signed = querystring.filter(ignore_case = true, decode = true, repair = true);
     signed.add_list("sig hmac *signature");
 
-    new qf = querystring.filter(order = php);
+    new qf = querystring.filter(order = php, repair = true);
     qf.add_tracking();
 }
 
@@ -18,5 +18,10 @@ sub vcl_recv {
         # The back end must check every one: a cached answer would outlive its signature.
         return (pass);
     }
+}
+
+sub normalise {
     set req.url = qf.apply();
 }
+
+include "./common.vcl";

@@ -6,11 +6,25 @@ import querystring;
 backend default { .host = "127.0.0.1"; .port = "8080"; }
 
 sub vcl_init {
-    # The php order keeps load[]=z&load[]=a and action=view&action=edit as they are.
-    new qf = querystring.filter(order = php);
+    new qf = querystring.filter(order = php, repair = true);
     qf.add_tracking();
 }
 
 sub vcl_recv {
-    set req.url = qf.apply();
+    # After your own rules, and only what Varnish will cache. The rest goes on as it was sent.
+    if ((req.method == "GET" || req.method == "HEAD") && !req.http.Cookie && !req.http.Authorization) {
+        set req.url = qf.apply();
+    }
+}
+
+sub vcl_backend_response {
+    # A redirect to another spelling of this URL would loop, so fetch that spelling instead.
+    if (beresp.status / 100 == 3 && beresp.http.Location && !bereq.uncacheable && bereq.retries == 0) {
+        set bereq.http.X-Next = regsub(regsuball(beresp.http.Location, "(?i)^(https?:)?//[^/?#]*|#.*", ""),
+            "^[^/?]*\?", querystring.remove() + "?");
+        if (bereq.http.X-Next != bereq.url && qf.apply(bereq.http.X-Next) == bereq.url) {
+            set bereq.url = bereq.http.X-Next;
+            return (retry);
+        }
+    }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fmt::Write;
 
 use fastrand::Rng;
-use querystring_engine::Options;
+use querystring_engine::{Escapes, Options};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::model::Model;
@@ -110,7 +110,12 @@ fn a_call_takes_under_8_kb_of_stack() {
         if number == 1 {
             (options.decode, options.ignore_case) = (true, false);
         }
-        let definition = Definition::new(options).with(Kind::List, ["_ utm_* *_id *token*"]);
+        let mut definition = Definition::new(options).with(Kind::List, ["_ utm_* *_id *token*"]);
+        if number % 3 == 2 {
+            let inner_stars = corpus::list(20).join("*1 ") + " a*b";
+            definition = definition.respelling(Escapes::Form, true).with(Kind::List, [&inner_stars]);
+            definition = definition.with_value_rule(&inner_stars, None).with_value_rule("*", Some(b'.'));
+        }
         init += &definition
             .with(Kind::Regex, ["sess[0-9]+", r"(?<=q)(.)\1"].into_iter().take(1 + number % 2))
             .with(Kind::Glob, ["?[xy]z"])
@@ -126,6 +131,7 @@ fn a_call_takes_under_8_kb_of_stack() {
         urls.extend(corpus::SHAPES.map(|shape| corpus::shaped(&mut rng, shape, count)));
     }
     urls.push(corpus::shaped(&mut rng, "shuffled", 30_000).replace("=1", "").replace('&', "&%41"));
+    urls.push(format!("/?%61qxxb={}&qxx1={}", "b.a.".repeat(50), "b.a.".repeat(500)));
     let mut client = server.client();
     let mut deepest = (0, "");
     for (index, call) in calls.iter().enumerate() {

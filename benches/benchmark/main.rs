@@ -1,6 +1,6 @@
 //! `make bench`. `docs/performance.md` explains each part.
 //!
-//! Usage: `benchmark [calls|traffic|growth|loading|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|traffic|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
@@ -8,6 +8,7 @@ mod contenders;
 mod engine;
 mod growth;
 mod loading;
+mod no_vary_search;
 mod paths;
 mod samples;
 mod traffic;
@@ -27,7 +28,7 @@ fn main() {
     let part = words.first().map(String::as_str);
     let all_calls = [&contenders::CALLS[..], &contenders::REGEXES, &contenders::OPTIONS].concat();
     let known = [
-        &["calls", "traffic", "growth", "loading", "paths", "command", "engine"][..],
+        &["calls", "traffic", "growth", "loading", "no_vary_search", "paths", "command", "engine"][..],
         &all_calls,
         &corpus::NAMES,
     ]
@@ -55,6 +56,9 @@ fn main() {
     }
     if runs("loading") {
         loading::run();
+    }
+    if runs("no_vary_search") {
+        no_vary_search::run();
     }
     if runs("paths") {
         paths::run(&corpora);

@@ -63,6 +63,9 @@ fn every_example_gives_the_same_bytes_as_in_varnish() {
         let vcl = fs::read_to_string(&file).unwrap();
         let creations = vcl.lines().filter(|line| line.contains("querystring.filter("));
         let filters: Vec<&str> = creations.map(|line| line.split_whitespace().nth(1).unwrap()).collect();
+        if filters.is_empty() {
+            continue;
+        }
         assert_same_as_varnish(&file, "querystring", &filters, "sig v filter%5Bx%5D size");
         compared += filters.len();
     }

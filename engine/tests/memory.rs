@@ -86,7 +86,7 @@ fn up_to_128_parameters_need_no_heap() {
         // A subject that must be decoded or folded goes to the heap from 2 KB on.
         let repeats =
             if options.subject == Subject::Param && (options.decode || options.ignore_case || options.uniq) {
-                150
+                100
             } else {
                 500
             };

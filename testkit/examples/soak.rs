@@ -11,13 +11,13 @@ use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::model::Model;
 use querystring_testkit::server::{Client, Varnishd};
-use querystring_testkit::{corpus, generate, shown};
+use querystring_testkit::{corpus, generate, no_vary_search, shown};
 
 const LOADS: usize = 100;
 /// This often, a VCL without the module takes over until Varnish has unloaded it.
 const UNLOAD_EVERY: usize = 10;
 const CLIENTS: u64 = 4;
-const LONGEST_RUN: Duration = Duration::from_mins(15);
+const LONGEST_RUN: Duration = Duration::from_secs(15 * 60);
 /// The allocator moves by half this. One leaked filter in each load would be many times more.
 const MOST_GROWTH_KIB: usize = 8192;
 
@@ -77,6 +77,12 @@ fn main() {
     println!(
         "{answers} answers, all right. The child never restarted. Peak memory of each half: {early} and {late} KiB."
     );
+
+    let answers = no_vary_search::check_random_traffic(1, 100_000);
+    println!("No-Vary-Search: {answers} answers from a changing origin, none wrong and none purged.");
+    let [early, late] = no_vary_search::memory_over_paths(1_000_000);
+    assert!(late < early + MOST_GROWTH_KIB, "memory did not level off over distinct paths");
+    println!("A million distinct paths: {early} KiB after the first third, {late} KiB at the end.");
 }
 
 /// Ends the traffic also when a check fails.

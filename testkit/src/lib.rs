@@ -5,6 +5,7 @@ pub mod corpus;
 pub mod definition;
 pub mod generate;
 pub mod model;
+pub mod no_vary_search;
 pub mod properties;
 pub mod server;
 

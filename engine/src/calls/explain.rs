@@ -59,6 +59,15 @@ impl Explainer {
 
     /// One decision for each parameter, in the URL's order. A part that `repair` cuts off has none.
     pub fn explain<'a>(&'a self, url: Url<'a>, mode: Mode) -> Vec<Decision<'a>> {
+        self.decide(url, mode, &self.criteria)
+    }
+
+    /// Like [`explain`](Self::explain) but names no criterion, so its time does not grow with their number.
+    pub fn fates<'a>(&self, url: Url<'a>, mode: Mode) -> Vec<Decision<'a>> {
+        self.decide(url, mode, &[])
+    }
+
+    fn decide<'a>(&self, url: Url<'a>, mode: Mode, criteria: &'a [(String, FullTest)]) -> Vec<Decision<'a>> {
         let (plan, respelled) = (&self.filter.plan, self.respelled(url));
         let mut steps = pipeline::watch(plan, self.filter.selection(mode), self.filter.without_fragment(url));
         steps.iter_mut().for_each(|(_, indexes)| indexes.sort_unstable());
@@ -76,7 +85,7 @@ impl Explainer {
                     Some((Step::Dedupe, _)) => Fate::Duplicate,
                     Some((Step::Uniq, _)) => Fate::Repeat,
                 };
-                let matching = self.criteria.iter().find(|(_, alone)| {
+                let matching = criteria.iter().find(|(_, alone)| {
                     !matches!(fate, Fate::Nameless | Fate::Empty)
                         && alone.test(param, &mut MatchBudget::new(url.bytes.len())) == Verdict::Match
                 });

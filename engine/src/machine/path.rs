@@ -16,10 +16,10 @@ pub(crate) use super::x86::Sse2 as Baseline;
 use super::{avx512::Avx512, x86::Avx2};
 
 /// Work that is compiled once for each path.
-pub(crate) trait Job {
+pub(crate) trait Job<A> {
     type Output;
 
-    fn run<S: Simd>(self, simd: S) -> Self::Output;
+    fn run<S: Simd>(&self, simd: S, argument: A) -> Self::Output;
 }
 
 /// One of the compiled paths that this processor can run.
@@ -80,17 +80,17 @@ impl VectorPath {
     }
 
     #[inline(always)]
-    pub(crate) fn run<J: Job>(self, job: J) -> J::Output {
+    pub(crate) fn run<A, J: Job<A>>(self, job: &J, argument: A) -> J::Output {
         match self.0 {
-            Kind::Portable => job.run(Portable),
+            Kind::Portable => job.run(Portable, argument),
             #[cfg(target_arch = "aarch64")]
-            Kind::Neon => job.run(Baseline),
+            Kind::Neon => job.run(Baseline, argument),
             #[cfg(target_arch = "x86_64")]
-            Kind::Sse2 => job.run(Baseline),
+            Kind::Sse2 => job.run(Baseline, argument),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx2(avx2) => job.run(avx2),
+            Kind::Avx2(avx2) => job.run(avx2, argument),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx512(avx512) => job.run(avx512),
+            Kind::Avx512(avx512) => job.run(avx512, argument),
         }
     }
 }

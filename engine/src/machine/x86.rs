@@ -14,7 +14,7 @@ use super::{quicksort, scratch};
 /// Adding the first moves `low` to the least signed byte. The range is then below the second.
 #[inline(always)]
 fn signed_range(low: u8, high: u8) -> (i8, i8) {
-    ((0x80 - low).cast_signed(), (0x81 + high - low).cast_signed())
+    ((0x80 - low).cast_signed(), (0x81 + (high - low)).cast_signed())
 }
 
 #[derive(Clone, Copy)]

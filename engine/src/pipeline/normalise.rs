@@ -45,14 +45,14 @@ impl<'a> Call<'a> {
         &self,
         simd: S,
         budget: &mut MatchBudget<'a>,
-        sink: &mut dyn Sink,
+        output: &mut Output<'_>,
         mut after: impl FnMut(Step, &mut Sequence<'_>),
     ) -> Result<Answer, Warning<'static>> {
-        let (plan, mut output) = (self.plan, Output::new(sink));
+        let plan = self.plan;
         let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
 
         let respelled = match &plan.respeller {
-            Some(respeller) => respeller.respell(simd, self.url, self.fragment.len(), &mut output)?,
+            Some(respeller) => respeller.respell(simd, self.url, self.fragment.len(), output)?,
             None => None,
         };
         let url = respelled.unwrap_or(self.url);
@@ -77,7 +77,7 @@ impl<'a> Call<'a> {
             sequence.uniq(subject);
             after(Step::Uniq, &mut sequence);
         }
-        self.answer(simd, url, respelled.is_some(), &mut sequence, &mut output)
+        self.answer(simd, url, respelled.is_some(), &mut sequence, output)
     }
 
     /// Joins the parameters, unless the answer is a part of the input and so takes no buffer.
@@ -138,27 +138,26 @@ pub(crate) fn run(
     if !url.has_query() && (plan.respeller.is_none() || part == Part::Query) {
         return call.input();
     }
-    url.vector_path.unwrap_or_else(VectorPath::best).run((&call, sink))
+    url.vector_path.unwrap_or_else(VectorPath::best).run(&call, sink)
 }
 
-impl Job for (&Call<'_>, &mut (dyn Sink + '_)) {
+impl<'s> Job<&mut (dyn Sink + 's)> for Call<'_> {
     type Output = Answer;
 
     // Inlining would put the stack frames of all paths in the caller's.
     #[inline(never)]
-    fn run<S: Simd>(self, simd: S) -> Answer {
-        let (call, sink) = self;
-        let mut budget = MatchBudget::new(call.url.bytes.len());
+    fn run<S: Simd>(&self, simd: S, sink: &mut (dyn Sink + 's)) -> Answer {
+        let (mut budget, mut output) = (MatchBudget::new(self.url.bytes.len()), Output::new(sink));
         let answer = simd.kernel(
             #[inline(always)]
-            || call.normalise(simd, &mut budget, sink, |_, _| {}),
+            || self.normalise(simd, &mut budget, &mut output, |_, _| {}),
         );
         if let Some(warning) = budget.warning {
             sink.warn(warning);
         }
         answer.unwrap_or_else(|warning| {
             sink.warn(warning);
-            call.input()
+            self.input()
         })
     }
 }
@@ -167,9 +166,14 @@ impl Job for (&Call<'_>, &mut (dyn Sink + '_)) {
 /// fragment to set aside.
 pub(crate) fn watch(plan: &Plan, selection: Option<Selection<'_>>, url: Url<'_>) -> Vec<(Step, Vec<usize>)> {
     let (call, mut steps) = (Call { plan, selection, url, fragment: &[], part: Part::Url }, Vec::new());
+    let mut buffer = Buffer::default();
     let record = |step, sequence: &mut Sequence<'_>| steps.push((step, sequence.indexes(Baseline).collect()));
-    let answer =
-        call.normalise(Baseline, &mut MatchBudget::new(url.bytes.len()), &mut Buffer::default(), record);
+    let answer = call.normalise(
+        Baseline,
+        &mut MatchBudget::new(url.bytes.len()),
+        &mut Output::new(&mut buffer),
+        record,
+    );
     // A call that fails returns its input, so no step dropped anything.
     if answer.is_ok() { steps } else { Vec::new() }
 }

@@ -96,7 +96,7 @@ impl Selector<'_, '_> {
                 let gap_for = self.gap_by_verdict();
                 let mut order = Ascent::default();
                 let mut gaps = 0;
-                for (index, slot) in slots[..params.len()].iter_mut().enumerate() {
+                for (index, slot) in (0..params.len()).zip(&mut slots[..params.len()]) {
                     let param = params.span(index);
                     let name_len = param.len_before(simd, b'=');
                     let subject_len = if WHOLE_PARAM { param.len_in_head() } else { name_len };

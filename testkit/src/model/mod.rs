@@ -1,6 +1,7 @@
 //! The manual, written out as plainly as can be. It shares no logic with the engine.
 
 mod criteria;
+pub mod equivalence;
 mod names;
 mod respell;
 mod single;

@@ -1,8 +1,7 @@
 //! Just enough HTTP/1.1. Client libraries would re-encode the odd URLs that the tests are about.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
-use std::thread;
+use std::net::{SocketAddr, TcpStream};
 use std::time::Duration;
 
 /// A connection that is kept alive, and made anew after the server closes it.
@@ -23,16 +22,18 @@ pub struct Response {
 impl Response {
     /// The value of a header.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let line = self.head.iter().find(|line| {
-            line.get(name.len()) == Some(&b':') && line[..name.len()].eq_ignore_ascii_case(name.as_bytes())
-        })?;
-        Some(str::from_utf8(&line[name.len() + 1..]).unwrap().trim())
+        header(&self.head, name)
     }
 
     /// The number of this transaction, and for a hit that of the fetch.
     pub fn transactions(&self) -> Vec<usize> {
         let numbers = self.header("X-Varnish").or(self.header("X-Vinyl")).unwrap();
         numbers.split(' ').map(|number| number.parse().unwrap()).collect()
+    }
+
+    /// The body, which is UTF-8.
+    pub fn text(&self) -> &str {
+        str::from_utf8(&self.body).unwrap()
     }
 
     /// Whether it came from the cache.
@@ -49,14 +50,21 @@ impl Client {
 
     /// Sends a GET. `headers` are whole lines.
     pub fn get(&mut self, target: impl AsRef<[u8]>, headers: &[&str]) -> Response {
+        self.send("GET", target, headers)
+    }
+
+    /// Sends a request with no body.
+    pub fn send(&mut self, method: &str, target: impl AsRef<[u8]>, headers: &[&str]) -> Response {
         let stream = self.stream.get_or_insert_with(|| {
             let stream = TcpStream::connect(self.address).unwrap();
-            stream.set_read_timeout(Some(Duration::from_mins(2))).unwrap();
+            stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
             BufReader::new(stream)
         });
         let host = (!headers.iter().any(|line| line.starts_with("Host:"))).then_some("Host: example.com");
         let headers: String = headers.iter().copied().chain(host).flat_map(|line| [line, "\r\n"]).collect();
-        let request = [b"GET ", target.as_ref(), b" HTTP/1.1\r\n", headers.as_bytes(), b"\r\n"].concat();
+        let request =
+            [method.as_bytes(), b" ", target.as_ref(), b" HTTP/1.1\r\n", headers.as_bytes(), b"\r\n"]
+                .concat();
         stream.get_mut().write_all(&request).unwrap();
 
         let head = read_head(stream).expect("the server closed the connection");
@@ -74,13 +82,20 @@ impl Client {
     }
 }
 
+pub(super) fn header<'a>(head: &'a [Vec<u8>], name: &str) -> Option<&'a str> {
+    let is_named = |line: &&Vec<u8>| {
+        line.get(name.len()) == Some(&b':') && line[..name.len()].eq_ignore_ascii_case(name.as_bytes())
+    };
+    Some(str::from_utf8(&head.iter().find(is_named)?[name.len() + 1..]).unwrap().trim())
+}
+
 fn read_line(stream: &mut impl BufRead) -> io::Result<Vec<u8>> {
     let mut line = Vec::new();
     stream.read_until(b'\n', &mut line)?;
     Ok(line.strip_suffix(b"\r\n").ok_or(io::ErrorKind::UnexpectedEof)?.to_vec())
 }
 
-fn read_head(stream: &mut impl BufRead) -> io::Result<Vec<Vec<u8>>> {
+pub(super) fn read_head(stream: &mut impl BufRead) -> io::Result<Vec<Vec<u8>>> {
     std::iter::repeat_with(|| read_line(stream))
         .take_while(|line| !line.as_ref().is_ok_and(Vec::is_empty))
         .collect()
@@ -98,45 +113,5 @@ fn read_chunks(stream: &mut impl BufRead, body: &mut Vec<u8>) {
         if len == 0 {
             return;
         }
-    }
-}
-
-/// A back end that answers each request with the URL that it saw. It ends with the process.
-pub struct Origin(SocketAddr);
-
-impl Origin {
-    /// Starts it on a free loopback port.
-    pub fn start() -> Self {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-        let address = listener.local_addr().unwrap();
-        thread::spawn(move || {
-            for stream in listener.incoming().flatten() {
-                thread::spawn(|| echo(stream));
-            }
-        });
-        Self(address)
-    }
-
-    /// Its port.
-    pub fn port(&self) -> u16 {
-        self.0.port()
-    }
-
-    /// Its declaration in VCL.
-    pub fn backend(&self) -> String {
-        format!("backend origin {{ .host = \"{}\"; .port = \"{}\"; }}\n", self.0.ip(), self.0.port())
-    }
-}
-
-fn echo(stream: TcpStream) -> io::Result<()> {
-    let mut stream = BufReader::new(stream);
-    loop {
-        let request = read_head(&mut stream)?;
-        let url = request[0].split(|&byte| byte == b' ').nth(1).unwrap_or_default();
-        let head = format!(
-            "HTTP/1.1 200 OK\r\nCache-Control: max-age=3600\r\nContent-Length: {}\r\n\r\n",
-            url.len()
-        );
-        stream.get_mut().write_all(&[head.as_bytes(), url].concat())?;
     }
 }

@@ -2,10 +2,12 @@
 
 mod evaluator;
 mod http;
+mod origin;
 mod stage;
 mod varnishd;
 
 pub use evaluator::Evaluator;
-pub use http::{Client, Origin, Response};
+pub use http::{Client, Response};
+pub use origin::{Origin, Reply, Request};
 pub use stage::{Build, Stage, inline_c, release_file, repository, varnish_tool, version};
 pub use varnishd::Varnishd;

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU32;
 use std::process::{Child, ChildStdout, Stdio};
 
-use super::{Build, Client, Stage, varnish_tool};
+use super::{Build, Client, Origin, Stage, repository, varnish_tool};
 use crate::run_tool;
 
 /// A running server on a free loopback port.
@@ -23,6 +23,21 @@ impl Varnishd {
     /// Starts with the release module and this VCL, which is loaded as `boot`.
     pub fn start(vcl: &str, parameters: &[&str]) -> Self {
         Self::start_on(Stage::new(Build::Release), vcl, parameters)
+    }
+
+    /// Starts with a recipe from `examples/` in front of `origin`, after the VCL in `before`.
+    pub fn recipe(name: &str, origin: &Origin, before: &str, parameters: &[&str]) -> Self {
+        Self::start(&Self::recipe_vcl(name, origin, before), parameters)
+    }
+
+    /// What [`recipe`](Self::recipe) loads.
+    pub fn recipe_vcl(name: &str, origin: &Origin, before: &str) -> String {
+        let recipe =
+            fs::read_to_string(repository().join("examples").join(name).with_extension("vcl")).unwrap();
+        let port = format!("\"{}\"", origin.port());
+        ["\"8080\"", "\"8081\"", "\"8082\""]
+            .iter()
+            .fold(before.to_owned() + "\n" + &recipe, |vcl, own| vcl.replace(own, &port))
     }
 
     /// Like [`start`](Self::start), with the modules of `stage`.

@@ -123,8 +123,8 @@ impl Collation {
         let layout = KeyLayout::NO_INDEX;
         let (mut cursor_a, mut cursor_b) = (self.open(text, a), self.open(text, b));
         loop {
-            let key_a = self.read(text, || span(text, a), &mut cursor_a, layout.text_bytes).swap_bytes();
-            let key_b = self.read(text, || span(text, b), &mut cursor_b, layout.text_bytes).swap_bytes();
+            let key_a = self.read(text, || span(text, a), &mut cursor_a, layout.text_bytes()).swap_bytes();
+            let key_b = self.read(text, || span(text, b), &mut cursor_b, layout.text_bytes()).swap_bytes();
             if !layout.tied(key_a, key_b) {
                 return key_a.cmp(&key_b);
             }

@@ -3,21 +3,26 @@
 /// How a key's eight bytes are shared between text and index.
 #[derive(Clone, Copy)]
 pub(crate) struct KeyLayout {
-    pub(super) text_bytes: usize,
     pub(crate) index_mask: u64,
 }
 
 impl KeyLayout {
-    pub(super) const NO_INDEX: Self = Self { text_bytes: 8, index_mask: 0 };
+    pub(super) const NO_INDEX: Self = Self { index_mask: 0 };
 
     /// The index with all bits set stays unused, so that no key is a gap.
     #[inline(always)]
     pub(crate) fn for_count(count: usize) -> Self {
-        match count {
-            0..0x100 => Self { text_bytes: 7, index_mask: 0xff },
-            0x100..0x1_0000 => Self { text_bytes: 6, index_mask: 0xffff },
-            _ => Self { text_bytes: 4, index_mask: 0xffff_ffff },
-        }
+        let index_mask = match count {
+            0..0x100 => 0xff,
+            0x100..0x1_0000 => 0xffff,
+            _ => 0xffff_ffff,
+        };
+        Self { index_mask }
+    }
+
+    #[inline(always)]
+    pub(super) fn text_bytes(self) -> usize {
+        self.index_mask.leading_zeros() as usize / 8
     }
 
     /// `text` has its first byte lowest. What does not fit is cut off.

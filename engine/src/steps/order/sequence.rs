@@ -149,28 +149,28 @@ impl Sequence<'_> {
     #[inline(always)]
     fn drop_repeats<S: Simd>(&mut self, simd: S, collation: Collation) {
         let (params, layout, keys_can_tell) = (self.params, self.layout, self.keyed_by == collation);
-        let param = |key: u64| params.get(simd, layout.index(key));
-        let are_equal = |a: u64, b: u64| {
-            if keys_can_tell && !layout.tied(a, b) {
-                return a ^ b <= layout.index_mask;
-            }
-            collation.compare(simd, &params.text, param(a), param(b)).is_eq()
-        };
+        let param = |key: u64| params.get(Baseline, layout.index(key));
         // An array element neither goes nor displaces a plain name: `a=2` resets the array in
         // `a[]=1&a=2&a[]=3`.
-        let is_element = |key: u64| {
-            collation.spelling == Spelling::Php && php::variable(&params.text, param(key)).has_subscript
-        };
-        let mut previous = None;
-        self.keys.retain(|key| {
-            // It is never compared with one that is further back, which could be long.
-            let before = previous.replace((key, false));
-            let Some((before, has_plain)) = before.filter(|&(before, _)| are_equal(before, key)) else {
-                return true;
-            };
-            let has_plain = has_plain || !is_element(before);
-            previous = Some((key, has_plain));
-            !has_plain || is_element(key)
-        });
+        let may_have_elements =
+            collation.spelling == Spelling::Php && memchr::memchr2(b'[', b'%', params.text.bytes()).is_some();
+        let is_element = |key: u64| php::variable(&params.text, param(key)).has_subscript;
+        let (mut previous, mut follows_plain) = (None, false);
+        self.keys.retain(
+            #[inline(always)]
+            |key| {
+                let Some(before) = previous.replace(key) else { return true };
+                let is_repeat = if keys_can_tell && !layout.tied(before, key) {
+                    before ^ key <= layout.index_mask
+                } else {
+                    collation.compare(simd, &params.text, param(before), param(key)).is_eq()
+                };
+                if !may_have_elements {
+                    return !is_repeat;
+                }
+                follows_plain = is_repeat && (follows_plain || !is_element(before));
+                !follows_plain || is_element(key)
+            },
+        );
     }
 }

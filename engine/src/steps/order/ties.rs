@@ -87,7 +87,12 @@ fn settle_by_keying_again(
     tied: &mut [Tied],
 ) {
     let read_on = |tied: &mut Tied| {
-        collation.read(&params.text, || params.span(tied.index as usize), &mut tied.cursor, layout.text_bytes)
+        collation.read(
+            &params.text,
+            || params.span(tied.index as usize),
+            &mut tied.cursor,
+            layout.text_bytes(),
+        )
     };
     let shared_text = keys[0] & !layout.index_mask;
     // Meanwhile a key's index is its place in the tie as it first stood.

@@ -1,14 +1,19 @@
 //! What a prefilter looks for anywhere in a subject.
 
 use crate::machine::padded::{HEAD, Head, Window, head};
-use crate::machine::simd::{self, Simd};
+use crate::machine::simd::{self, Simd, cold_path};
 use crate::options::Options;
 
 pub(super) struct Scan {
-    needles: Box<[Needle]>,
+    /// It stands apart, so that the usual filter needs no loop.
+    needle: Option<Needle>,
+    more: Option<Box<More>>,
+}
+
+struct More {
+    needles: Vec<Needle>,
     decode: bool,
     fold_case: bool,
-    is_needed: bool,
 }
 
 /// The first three bytes of a literal. A shorter one has its last byte again, at the same offset.
@@ -27,31 +32,35 @@ enum Offset {
 }
 
 impl Scan {
-    pub(super) fn new(needles: Vec<Needle>, Options { decode, ignore_case, .. }: Options) -> Self {
-        Self {
-            is_needed: !needles.is_empty() || decode || ignore_case,
-            needles: needles.into(),
-            decode,
-            fold_case: ignore_case,
-        }
+    pub(super) fn new(
+        mut needles: Vec<Needle>,
+        Options { decode, ignore_case: fold_case, .. }: Options,
+    ) -> Option<Self> {
+        let needle = needles.pop();
+        let more = (!needles.is_empty() || decode || fold_case)
+            .then(|| Box::new(More { needles, decode, fold_case }));
+        (needle.is_some() || more.is_some()).then_some(Self { needle, more })
     }
 
     /// Whether the subject may hold a needle, or a byte that `decode` or `ignore_case` changes.
     #[inline(always)]
     pub(super) fn finds<S: Simd>(&self, simd: S, subject: &Window, len: usize) -> bool {
-        if !self.is_needed {
-            return false;
-        }
         // What lies beyond the head is not seen, so a find is claimed at its end.
         let mut found = 1 << (HEAD - 1);
-        for needle in &self.needles {
+        if let Some(needle) = &self.needle {
             found |= needle.find(simd, subject);
         }
-        if self.decode {
-            found |= simd.within(head(subject), b'%', b'+');
-        }
-        if self.fold_case {
-            found |= simd.within(head(subject), b'A', b'Z');
+        if let Some(more) = &self.more {
+            cold_path();
+            for needle in &more.needles {
+                found |= needle.find(simd, subject);
+            }
+            if more.decode {
+                found |= simd.within(head(subject), b'%', b'+');
+            }
+            if more.fold_case {
+                found |= simd.within(head(subject), b'A', b'Z');
+            }
         }
         simd::before(found, len) != 0
     }

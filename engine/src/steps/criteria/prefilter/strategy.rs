@@ -28,13 +28,13 @@ pub(crate) trait Prefilter {
 /// Names and prefixes are looked up. Other patterns and exceptions only mark the subjects that they
 /// might match, by a prefix or by three bytes of a literal.
 pub(crate) struct Literals {
-    scan: Scan,
+    scan: Option<Scan>,
     table: Table,
 }
 
 /// All criteria and exceptions in one DFA, for patterns whose literals would mark too many subjects.
 pub(crate) struct Automaton {
-    scan: Scan,
+    scan: Option<Scan>,
     dfa: Dfa,
 }
 
@@ -46,14 +46,21 @@ pub(crate) enum AnyPrefilter {
 impl Prefilter for Literals {
     #[inline(always)]
     fn settle<S: Simd>(&self, simd: S, subject: &Window, len: usize) -> Option<bool> {
-        if self.scan.finds(simd, subject, len) { None } else { self.table.find(simd, subject, len) }
+        match &self.scan {
+            Some(scan) if scan.finds(simd, subject, len) => None,
+            _ => self.table.find(simd, subject, len),
+        }
     }
 }
 
 impl Prefilter for Automaton {
     #[inline(always)]
     fn settle<S: Simd>(&self, simd: S, subject: &Window, len: usize) -> Option<bool> {
-        (len < HEAD && !self.scan.finds(simd, subject, len)).then(|| self.dfa.matches_short(subject, len))
+        match &self.scan {
+            Some(scan) if scan.finds(simd, subject, len) => None,
+            _ if len == HEAD => None,
+            _ => Some(self.dfa.matches_short(subject, len)),
+        }
     }
 }
 
