@@ -13,8 +13,9 @@ sub vcl_backend_response {
     unset bereq.http.X-Next;
     if (beresp.status / 100 == 3 && beresp.http.Location && bereq.retries == 0 &&
         bereq.method ~ "^(GET|HEAD)$" && !bereq.http.Cookie && !bereq.http.Authorization) {
-        set bereq.http.X-Next = regsub(regsuball(beresp.http.Location, "(?i)^(https?:)?//[^/?#]*|#.*", ""),
-            "^[^/?]*\?", querystring.remove() + "?");
+        set bereq.http.X-Next = regsuball(beresp.http.Location, "(?i)^(https?:)?//[^/?#]*|#.*", "");
+        set bereq.http.X-Next = regsub(bereq.http.X-Next, "^\?", querystring.remove() + "?");
+        set bereq.http.X-Next = regsub(bereq.http.X-Next, "^(?!/)", regsub(querystring.remove(), "[^/]*$", ""));
         if (bereq.http.X-Next != bereq.url && qf.apply(bereq.http.X-Next) == bereq.url) {
             set bereq.url = bereq.http.X-Next;
             return (retry);

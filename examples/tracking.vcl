@@ -20,8 +20,9 @@ sub vcl_recv {
 sub vcl_backend_response {
     # A redirect to another spelling of this URL would loop, so fetch that spelling instead.
     if (beresp.status / 100 == 3 && beresp.http.Location && !bereq.uncacheable && bereq.retries == 0) {
-        set bereq.http.X-Next = regsub(regsuball(beresp.http.Location, "(?i)^(https?:)?//[^/?#]*|#.*", ""),
-            "^[^/?]*\?", querystring.remove() + "?");
+        set bereq.http.X-Next = regsuball(beresp.http.Location, "(?i)^(https?:)?//[^/?#]*|#.*", "");
+        set bereq.http.X-Next = regsub(bereq.http.X-Next, "^\?", querystring.remove() + "?");
+        set bereq.http.X-Next = regsub(bereq.http.X-Next, "^(?!/)", regsub(querystring.remove(), "[^/]*$", ""));
         if (bereq.http.X-Next != bereq.url && qf.apply(bereq.http.X-Next) == bereq.url) {
             set bereq.url = bereq.http.X-Next;
             return (retry);

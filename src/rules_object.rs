@@ -13,8 +13,11 @@ pub struct RulesObject {
     pub(crate) memory: Arc<NoVarySearch>,
 }
 
+/// An object's name, its rules and its `paths`.
+type Shared = (Box<str>, Weak<NoVarySearch>, usize);
+
 /// Each name's memory and cap. Loaded VCLs share it, or else one would miss the purges made under another.
-static SHARED: Mutex<Vec<(Box<str>, Weak<NoVarySearch>, usize)>> = Mutex::new(Vec::new());
+static SHARED: Mutex<Vec<Shared>> = Mutex::new(Vec::new());
 
 impl RulesObject {
     pub(crate) fn new(name: &str, paths: usize) -> Self {

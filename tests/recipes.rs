@@ -19,7 +19,9 @@ fn follow(client: &mut Client, url: &str) -> String {
         let response = client.get(&url, &[]);
         let Some(location) = response.header("Location") else { return response.text().into() };
         let location = location.trim_start_matches("https://example.com");
-        url = if location.starts_with('?') {
+        url = if location.starts_with("sibling") {
+            format!("/dir/{location}")
+        } else if location.starts_with('?') {
             url.split('?').next().unwrap().to_owned() + location
         } else {
             location.into()
@@ -35,6 +37,7 @@ fn fussy_origin() -> Origin {
         "/search?page=2&sort=new" => Reply::redirect("/search?sort=new&page=2"),
         "/absolute?page=2&sort=new" => Reply::redirect("https://example.com/absolute?sort=new&page=2"),
         "/relative?page=2&sort=new" => Reply::redirect("?sort=new&page=2"),
+        "/dir/sibling?page=2&sort=new" => Reply::redirect("sibling?sort=new&page=2"),
         url if url.contains('+') => Reply::redirect(&url.replace('+', "%20")),
         url if url.contains("attack") => Reply { status: 404, ..Reply::page("blocked") },
         url => Reply::page(url),
@@ -58,7 +61,7 @@ fn assert_safe(name: &str, server: &Varnishd) {
     let seen = follow(&mut client, "/n?z=1&a=2#top");
     assert!(seen.split('#').next().unwrap().contains("z=1"), "{name}: {seen}");
 
-    for path in ["/l", "/search", "/absolute", "/relative"] {
+    for path in ["/l", "/search", "/absolute", "/relative", "/dir/sibling"] {
         for query in ["page=2&sort=new", "sort=new&page=2", "page=2&sort=new"] {
             assert_eq!(
                 follow(&mut client, &format!("{path}?{query}")),
@@ -105,8 +108,9 @@ fn the_examples_of_the_manual_are_safe_together() {
     for block in blocks.filter(|block| block.contains(';')) {
         let is_init = ["new ", ".add_", "_values("].iter().any(|word| block.contains(word));
         let subroutine = if is_init { "vcl_init" } else { "vcl_recv" };
-        vcl +=
-            &if block.contains("sub vcl_") { block } else { format!("sub {subroutine} {{\n{block}\n}}\n") };
+        let block =
+            if block.contains("sub vcl_") { block } else { format!("sub {subroutine} {{\n{block}\n}}\n") };
+        vcl += &block;
         count += 1;
     }
     assert!(count > 20);
@@ -162,7 +166,7 @@ fn tags_go_only_to_our_own_host_and_never_twice() {
         .collect();
     let own = [
         ("/new", "/new?TAGS"),
-        ("new/?", "new/?TAGS"),
+        ("new?", "new?TAGS"),
         ("HTTPS://Example.com:443/new?a=1#top?", "HTTPS://Example.com:443/new?a=1&TAGS#top?"),
         ("//example.com", "//example.com?TAGS"),
         ("/new?utm%5Fsource=origin#top", "/new?utm%5Fsource=origin&mc_eid=1#top"),

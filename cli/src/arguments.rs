@@ -3,15 +3,17 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, value_parser};
 
 use crate::filter::FilterArguments;
+use crate::logs::LogArguments;
 
 const EXAMPLES: &str = "Examples:
   querystring apply --vcl /etc/varnish/default.vcl --filter qf < urls.txt
   querystring apply --order php --tracking --explain '/p?b=2&a=1&utm_source=x'
   querystring querysort '/p?b=2&a=1'
-  querystring report access.log.gz";
+  querystring report access.log.gz
+  querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log.gz";
 
 const FILTER_EXAMPLES: &str = "Examples:
   querystring apply --vcl /etc/varnish/default.vcl --filter qf < urls.txt
@@ -22,6 +24,13 @@ const REPORT_EXAMPLES: &str = "Examples:
   querystring report /var/log/varnish/varnishncsa.log*
   querystring report access.log.gz --vcl /etc/varnish/default.vcl --filter qf
   varnishncsa -d | querystring report --json";
+
+const CHECK_EXAMPLES: &str =
+    "Exit status: 0 no difference, 3 a difference, 4 could not tell, 1 an error, 2 bad arguments.
+
+Examples:
+  querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log
+  querystring check --origin https://staging.example --host www.example --tracking --dry-run urls.txt";
 
 /// Normalise URLs exactly as vmod-querystring does in Varnish, and see what that would gain.
 #[derive(Parser)]
@@ -62,6 +71,12 @@ pub(crate) enum Command {
     /// With no filter given, it tries --order php --tracking.
     #[command(after_help = REPORT_EXAMPLES)]
     Report(Reporting),
+    /// Ask the origin whether a filter changes any page
+    ///
+    /// It sends GET requests for URLs from the log, as written and as normalised, to that origin alone.
+    /// With no filter given, it tries --order php --repair --tracking.
+    #[command(after_help = CHECK_EXAMPLES)]
+    Check(Checking),
     /// Print the completion script for a shell
     Completions {
         /// The shell to complete in
@@ -91,9 +106,8 @@ pub(crate) struct Filtering {
 
 #[derive(Args)]
 pub(crate) struct Reporting {
-    /// Logs in the common or combined format, or lists of URLs; plain or gzip; - for standard input
-    #[arg(value_name = "LOG", default_value = "-")]
-    pub(crate) logs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(crate) logs: LogArguments,
     /// Print the report as JSON
     #[arg(long)]
     pub(crate) json: bool,
@@ -102,4 +116,53 @@ pub(crate) struct Reporting {
     pub(crate) top: usize,
     #[command(flatten)]
     pub(crate) filter: FilterArguments,
+}
+
+#[derive(Args)]
+pub(crate) struct Checking {
+    #[command(flatten)]
+    pub(crate) logs: LogArguments,
+    /// Where every request goes, such as http://127.0.0.1:8080: the back end, and not the cache
+    #[arg(long, value_name = "URL")]
+    #[expect(clippy::doc_markdown, reason = "it is a help text")]
+    pub(crate) origin: String,
+    /// The Host header of every request [default: the log's, or else the origin's]
+    #[arg(long)]
+    pub(crate) host: Option<String>,
+    /// Another header to send, such as 'X-Forwarded-Proto: https'
+    #[arg(long, value_name = "LINE")]
+    pub(crate) header: Vec<String>,
+    /// Trust the certificates in this PEM file, in place of the system's
+    #[arg(long, value_name = "FILE")]
+    pub(crate) cacert: Option<PathBuf>,
+    /// The name that the origin's certificate has [default: that in --origin]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) tls_name: Option<String>,
+    /// How many URLs to check
+    #[arg(long, value_name = "COUNT", default_value_t = 50, value_parser = value_parser!(u32).range(1..=100_000))]
+    pub(crate) sample: u32,
+    /// The most requests in a second
+    #[arg(long, value_name = "COUNT", default_value_t = 5.0, value_parser = positive)]
+    pub(crate) rate: f64,
+    /// How long one request may take in all
+    #[arg(long, value_name = "SECONDS", default_value_t = 10.0, value_parser = positive)]
+    pub(crate) timeout: f64,
+    /// The largest body to read; of a larger one it cannot tell
+    #[arg(long, value_name = "BYTES", default_value_t = 2 << 20, value_parser = value_parser!(u32).range(..=1 << 28))]
+    pub(crate) body_limit: u32,
+    /// Print the URLs that it would ask for, and send nothing
+    #[arg(long)]
+    pub(crate) dry_run: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) filter: FilterArguments,
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|number| (0.001..=1e6).contains(number))
+        .ok_or("expected a number from 0.001 to 1000000")
 }

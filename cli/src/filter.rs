@@ -4,28 +4,16 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use querystring_engine::{Criterion, FilterBuilder, Mode, Occurrence, Options, Order, Subject};
+use querystring_engine::{Criterion, Escapes, Mode, Options, Order, Subject};
 
+use crate::bytes::split_once;
+use crate::choices::{Choices, DEDUPES, Dedupe, ESCAPES, MODES, ORDERS, SUBJECTS, choose};
+use crate::messages::warn;
+use crate::recipe::{Recipe, Settings};
 use crate::vcl;
-
-/// The values of an ENUM, by the names that VCL and the flags share.
-pub(crate) type Choices<T> = &'static [(&'static str, T)];
-
-pub(crate) const SUBJECTS: Choices<Subject> = &[("name", Subject::Name), ("param", Subject::Param)];
-pub(crate) const ORDERS: Choices<Order> =
-    &[("bytes", Order::Bytes), ("natural", Order::Natural), ("php", Order::Php)];
-pub(crate) const DEDUPES: Choices<Dedupe> =
-    &[("off", None), ("first", Some(Occurrence::First)), ("last", Some(Occurrence::Last))];
-const MODES: Choices<Mode> = &[("keep", Mode::Keep), ("drop", Mode::Drop)];
-
-type Dedupe = Option<Occurrence>;
-
-pub(crate) fn choose<T: Copy>(choices: Choices<T>, name: &str) -> Option<T> {
-    choices.iter().find(|(own, _)| *own == name).map(|&(_, value)| value)
-}
 
 fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(choices.iter().map(|(name, _)| name))
@@ -34,9 +22,9 @@ fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<V
 
 #[derive(Args)]
 pub(crate) struct FilterArguments {
-    /// Whether the parameters that match stay or go
-    #[arg(long, value_parser = one_of(MODES), default_value = "drop")]
-    pub(crate) mode: Mode,
+    /// Whether the parameters that match stay or go [default: as the VCL's calls have it, or else drop]
+    #[arg(long, value_parser = one_of(MODES))]
+    mode: Option<Mode>,
     /// Read the filter from this VCL
     #[arg(long, value_name = "FILE", conflicts_with = "Flags", help_heading = "A filter from VCL")]
     vcl: Option<PathBuf>,
@@ -87,6 +75,18 @@ struct Flags {
     /// Leave all from the first # at the end
     #[arg(long)]
     keep_fragment: bool,
+    /// Spell the escapes of the path and the query in one way [default: keep]
+    #[arg(long, value_parser = one_of(ESCAPES))]
+    escapes: Option<Escapes>,
+    /// Cut a fragment off, and take amp; off the start of names
+    #[arg(long)]
+    repair: bool,
+    /// Fold the values of these names to lower case
+    #[arg(long, value_name = "LIST")]
+    lower_values: Vec<OsString>,
+    /// Treat the values of these names as sets; 'tag size=|' gives a separator other than a comma
+    #[arg(long, value_name = "LIST")]
+    sort_values: Vec<OsString>,
     /// Match this name; each criterion can be given many times
     #[arg(long)]
     string: Vec<OsString>,
@@ -126,21 +126,42 @@ struct Flags {
 }
 
 impl FilterArguments {
-    pub(crate) fn is_given(&self) -> bool {
-        self.vcl.is_some() || self.flags != Flags::default()
+    /// `None` if no filter was given.
+    pub(crate) fn given(&self) -> Result<Option<Recipe>> {
+        let is_given = self.vcl.is_some() || self.flags != Flags::default();
+        if !is_given && self.mode == Some(Mode::Keep) {
+            bail!("--mode keep needs a filter that says what to keep: give --vcl, or flags such as --list");
+        }
+        is_given.then(|| self.recipe()).transpose()
     }
 
-    pub(crate) fn builder(&self) -> Result<FilterBuilder> {
-        match &self.vcl {
-            Some(path) => vcl::read_filter(path, &self.vcl_path, self.filter.as_deref()),
-            None => self.flags.builder(),
+    pub(crate) fn recipe(&self) -> Result<Recipe> {
+        let Some(path) = &self.vcl else {
+            if self.filter.is_some() || !self.vcl_path.is_empty() {
+                bail!(
+                    "--filter and --vcl-path are for a filter from VCL: give --vcl FILE in place of the other flags"
+                );
+            }
+            let mut recipe = self.flags.recipe()?;
+            recipe.wording.mode = self.mode.unwrap_or(Mode::Drop);
+            return Ok(recipe);
+        };
+        let (recipe, other_changes) =
+            vcl::read_filter(path, &self.vcl_path, self.filter.as_deref(), self.mode)?;
+        if !other_changes.is_empty() {
+            let (places, name) =
+                (other_changes[..other_changes.len().min(5)].join(", "), &recipe.wording.name);
+            warn(format_args!(
+                "the VCL also changes the URL at {places}. Only the filter {name} is applied here."
+            ));
         }
+        Ok(recipe)
     }
 }
 
 impl Flags {
-    fn builder(&self) -> Result<FilterBuilder> {
-        let mut builder = FilterBuilder::new(Options {
+    fn recipe(&self) -> Result<Recipe> {
+        let options = Options {
             order: self.order.or(self.sort.then_some(Order::Bytes)),
             uniq: self.uniq,
             subject: self.subject.unwrap_or_default(),
@@ -149,7 +170,9 @@ impl Flags {
             drop_empty: self.drop_empty,
             decode: self.decode,
             keep_fragment: self.keep_fragment,
-        });
+        };
+        let settings = Settings { options, escapes: self.escapes.unwrap_or_default(), repair: self.repair };
+        let mut recipe = Recipe::new("qf", settings);
         let criteria = ([&self.string, &self.glob, &self.regex, &self.list], &self.file, self.tracking);
         let except_texts = [&self.except_string, &self.except_glob, &self.except_regex, &self.except_list];
         let exceptions = (except_texts, &self.except_file, self.except_tracking);
@@ -160,9 +183,17 @@ impl Flags {
             let texts = kinds.flat_map(|(kind, texts)| texts.iter().map(move |text| kind(text.as_bytes())));
             let files = files.iter().map(|path| Criterion::File(path));
             for criterion in texts.chain(files).chain(tracking.then_some(Criterion::Tracking)) {
-                builder.add(criterion, except)?;
+                recipe.add(criterion, except)?;
             }
         }
-        Ok(builder)
+        for list in &self.lower_values {
+            recipe.lower_values(list.as_bytes())?;
+        }
+        for rule in &self.sort_values {
+            // No name holds `=`.
+            let (list, separator) = split_once(rule.as_bytes(), b'=').unwrap_or((rule.as_bytes(), b","));
+            recipe.sort_values(list, separator)?;
+        }
+        Ok(recipe)
     }
 }

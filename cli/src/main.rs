@@ -1,10 +1,17 @@
 //! The `querystring` command. `docs/command.md` is its manual.
 
 mod arguments;
+mod bytes;
+mod check;
+mod choices;
 mod filter;
 mod input;
+mod json;
+mod logs;
 mod manual;
+mod messages;
 mod normalise;
+mod recipe;
 mod report;
 mod vcl;
 
@@ -20,30 +27,33 @@ use arguments::{Arguments, Command};
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-    let outcome = run(command, &mut out);
+    // A verdict stands even if nobody reads the output to its end.
+    let mut status = ExitCode::SUCCESS;
+    let outcome = run(command, &mut status, &mut out);
     // What was done before an error is still written.
     let flushed = out.flush();
     match outcome.and(flushed.map_err(Into::into)) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.downcast_ref().is_some_and(is_closed_pipe) => ExitCode::SUCCESS,
+        Ok(()) => status,
+        Err(error) if error.downcast_ref().is_some_and(is_closed_pipe) => status,
         Err(error) => {
-            complain(format_args!("error: {error:#}"));
+            messages::complain(format_args!("error: {error:#}"));
             ExitCode::FAILURE
         }
     }
 }
 
-fn run(command: Command, out: &mut impl Write) -> Result<()> {
+fn run(command: Command, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     match command {
         Command::Apply(arguments) => normalise::filter(&arguments, engine::Filter::apply, out),
         Command::Extract(arguments) => normalise::filter(&arguments, engine::Filter::extract, out),
         Command::Querysort(urls) => normalise::function(&urls, engine::querysort, out),
         Command::Sort { uniq, urls } => {
-            normalise::function(&urls, |url, host| engine::sort(url, uniq, host), out)
+            normalise::function(&urls, |url, sink| engine::sort(url, uniq, sink), out)
         }
         Command::Clean(urls) => normalise::function(&urls, engine::clean, out),
         Command::Remove(urls) => normalise::function(&urls, engine::remove, out),
-        Command::Report(arguments) => report::run(&arguments, out),
+        Command::Report(arguments) => report::run(&arguments, status, out),
+        Command::Check(arguments) => check::run(&arguments, status, out),
         Command::Completions { shell } => {
             // The generator panics if a write fails.
             let mut script = Vec::new();
@@ -56,9 +66,4 @@ fn run(command: Command, out: &mut impl Write) -> Result<()> {
 
 fn is_closed_pipe(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::BrokenPipe
-}
-
-/// Unlike `eprintln!`, it does not panic if standard error is closed.
-fn complain(message: impl std::fmt::Display) {
-    writeln!(io::stderr(), "querystring: {message}").ok();
 }

@@ -25,6 +25,10 @@ fn each_subcommand_and_flag_has_its_effect() {
         apply --dedupe first --ignore-case --decode /?a=1&A=2&%61=3 => /?a=1
         apply --drop-empty --keep-fragment /?b&a=#x => /?b#x
         apply --glob a? --regex ^b --list c,d --tracking /?a1&b1&c&d&e&gclid => /?e
+        apply --escapes rfc3986 /%7e?a=%2c+ => /~?a=%2C+
+        apply --escapes form /?a=,+ => /?a=%2C%20
+        apply --repair /?a&amp;b#c => /?a&b
+        apply --lower-values a --sort-values a --sort-values b=| /?a=Y,x&b=2|1 => /?a=x,y&b=1|2
         apply --file LIST /?a&b => /?b
         apply --glob * --except-string b --except-glob c? --except-regex ^d /?a&b&c1&d1 => /?b&c1&d1
         apply --glob * --except-list b,c --except-file LIST --except-tracking /?a&b&d&gclid => /?a&b&gclid";
@@ -41,8 +45,8 @@ fn each_subcommand_and_flag_has_its_effect() {
 #[test]
 fn lines_are_bytes_and_each_gets_one_answer() {
     let input = b"\xef\xbb\xbf/p?\xff=1&b \r\n\r\n/q\n/r?a";
-    assert_eq!(output(&["sort"], input), b"/p?b &\xff=1\n/q\n/r?a\n");
-    assert_eq!(output(&["extract", "--string", "a"], input), b"\xff=1&b \n\n\n");
+    assert_eq!(output(&["sort"], input), b"/p?b&\xff=1\n/q\n/r?a\n");
+    assert_eq!(output(&["extract", "--string", "a"], input), b"\xff=1&b\n\n\n");
 }
 
 #[test]
@@ -64,12 +68,39 @@ fn explain_names_the_criterion_or_the_step_that_decided() {
 }
 
 #[test]
+fn explain_says_what_was_respelled() {
+    let expected = r##"/~?b=a%2Cb
+  respelled "/%7e"                  as "/~"
+  respelled "amp;b=a,b"             as "b=a%2Cb"
+  fragment "#top&c"                 no part of the query
+  kept     "amp;b=a,b"              no criterion matches
+"##;
+    assert_eq!(
+        text(&["apply", "--explain", "--escapes", "form", "--repair", "/%7e?amp;b=a,b#top&c"], ""),
+        expected
+    );
+}
+
+#[test]
+fn a_log_or_the_name_of_a_file_is_not_taken_for_a_url_in_silence() {
+    for log in [r#"::1 - - [t] "GET /?b&a HTTP/1.1" 200 1"#, r#"{"url":"/?b&a"}"#, "#Version: 1.0"] {
+        assert_refused(&["sort"], log, "line 1: this is a line of a log");
+    }
+    let warning = String::from_utf8(run(&["sort", "Cargo.toml"], "").stderr).unwrap();
+    assert!(warning.contains("write: < Cargo.toml"), "{warning}");
+}
+
+#[test]
 fn bad_arguments_are_refused_with_the_cause() {
     assert_refused(&["apply", "--regex", "("], "", r#"regex "(": missing closing parenthesis"#);
     assert_refused(&["apply", "--file", "/no/such"], "", r#""/no/such": No such file"#);
     assert_refused(&["apply", "--vcl", "/no/such"], "", "/no/such: No such file");
     assert_refused(&["apply", "--vcl", "a.vcl", "--tracking"], "", "cannot be used with");
     assert_refused(&["apply", "--filter", "qf"], "", "--vcl");
+    assert_refused(&["apply", "--sort", "--filter", "qf"], "", "give --vcl FILE");
+    assert_refused(&["apply", "--sort", "--vcl-path", "/"], "", "give --vcl FILE");
+    assert_refused(&["report", "--mode", "keep"], "/", "--mode keep needs a filter");
+    assert_refused(&["apply", "--sort-values", "a=+"], "", "it must be one of");
     assert_refused(&["apply", "--order", "random"], "", "bytes, natural, php");
 }
 
@@ -115,7 +146,7 @@ fn help_has_examples_and_honours_no_color() {
         command(&["--help"]).env("CLICOLOR_FORCE", "1").env("NO_COLOR", no_color).output().unwrap().stdout
     };
     assert!(help("").contains(&0x1b) && !help("1").contains(&0x1b));
-    for subcommand in ["apply", "extract", "querysort", "sort", "clean", "remove", "report"] {
+    for subcommand in ["apply", "extract", "querysort", "sort", "clean", "remove", "report", "check"] {
         assert!(text(&[subcommand, "--help"], "").contains(&format!("\n  querystring {subcommand} ")));
     }
 }

@@ -1,19 +1,21 @@
 //! The report's figures: counted in the test, and against real Varnish.
 
 mod common;
+#[path = "common/json.rs"]
+mod json;
 
 use std::collections::HashSet;
 use std::fmt::Write;
 
 use common::{assert_refused, text};
 use fastrand::Rng;
+use json::{json, keys};
 use querystring_engine::{Mode, Options, Order};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::generate::word;
 use querystring_testkit::model::Model;
-use querystring_testkit::server::{Origin, Varnishd};
-use serde_json::Value;
+use querystring_testkit::server::{Origin, Varnishd, repository};
 
 const LOG: &str = r#"192.0.2.1 - - [21/Dec/2026:10:00:00 +0000] "GET http://a.example/p?a=1&b=2 HTTP/1.1" 200 5 "-" "curl"
 192.0.2.1 - - [21/Dec/2026:10:00:01 +0000] "HEAD http://a.example/p?a=1&b=2 HTTP/1.1" 200 5
@@ -28,50 +30,48 @@ https://a.example/p?a=2&b=2
 https://a.example/p?a=1&b=2
 "#;
 
-fn json(arguments: &[&str], log: impl AsRef<[u8]>) -> Value {
-    serde_json::from_str(&text(&[&["report", "--json"], arguments].concat(), log)).unwrap()
-}
-
-fn keys(report: &Value) -> [usize; 3] {
-    ["as_they_are", "sorted", "filtered"]
-        .map(|way| report[way]["distinct_keys"].as_u64().unwrap().try_into().unwrap())
-}
-
 #[test]
 fn a_log_small_enough_to_count() {
     let expected = r#"GET and HEAD requests: 8. Other methods: 1. Unreadable lines: 1.
 The first unreadable one is standard input, line 8: "not a log line"
+Format: common or combined; URL list. Hosts: 2.
 
                           distinct keys  best hit ratio
 as they are                           6           25.0%
 with sorting alone                    5           37.5%
 with the tracking preset              3           62.5%
+  and repair = true                   3           62.5%
+  and escapes = form                  3           62.5%
 
 Each ratio is a ceiling: it ignores expiry, eviction and Vary.
 
-Keys saved, beyond sorting, if one parameter were dropped:
+Keys saved, beyond sorting, if one parameter were dropped. Same and differ
+compare the sizes of pages whose URLs differ only in it.
 
-parameter                   requests      values  keys saved
-"gclid" (tracking)                 2           2           2  ████████████████
-"a"                                8           2           1  ████████
-"b"                                8           1           0
+parameter     verdict   same  differ  requests  values  keys saved
+"gclid"       tracking     1       0         2       2           2  ████████████████
+"a"           unknown      0       0         8       2           1  ████████
+"b"           unknown      0       0         8       1           0
 
 VCL to start from:
 
 import querystring;
 
 sub vcl_init {
-    new qf = querystring.filter(order = php);
+    new qf = querystring.filter(order = php, repair = true);
     qf.add_tracking();
-    # A log cannot show that a parameter is unused. Check each before you drop it.
-    # qf.add_string("a");  # keys saved: 1
+    # Equal sizes are evidence and not proof. Check each before you drop it:
+    # qf.add_string("a");  # unknown; keys saved: 1
+    # Save this as new.vcl, and ask the back end:
+    #   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log
 }
 
-sub vcl_recv {
-    set req.url = qf.apply();
-}
 "#;
-    assert_eq!(text(&["report"], LOG), expected);
+    let starter = std::fs::read_to_string(repository().join("examples/tracking.vcl")).unwrap();
+    assert_eq!(
+        text(&["report"], LOG),
+        expected.to_owned() + &starter[starter.find("sub vcl_recv").unwrap()..]
+    );
 }
 
 #[test]
@@ -86,21 +86,24 @@ fn json_has_the_same_figures() {
     let only = serde_json::json!([{
         "name": "gclid", "name_is_cut": false, "tracking": true,
         "requests": 2, "distinct_values": 2, "keys_saved": 2, "estimated": false,
+        "verdict": "tracking", "same_sizes": 1, "different_sizes": 0, "varies_with": [], "keys_saved_together": 2,
     }]);
     assert_eq!(report["parameters"], only);
 }
 
 #[test]
-fn each_file_must_have_a_readable_line() {
+fn a_file_is_mostly_readable_or_empty() {
     let log = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&log, LOG).unwrap();
     let path = log.path().to_str().unwrap();
     assert_eq!(json(&[path, "-"], LOG)["requests"], 16);
     assert_refused(
         &["report", path, "-"],
-        "url,hits\n",
+        "junk\n",
         "standard input: no line can be read; expected the common",
     );
+    assert_eq!(json(&[path, "-", path], "")["requests"], 16);
+    assert_refused(&["report"], "/a\nb\nc\n", "2 of 3 lines cannot be read");
     assert_refused(&["report"], "\n", "it is empty; expected");
     assert_refused(&["report", "/no/such"], "", "/no/such: No such file");
 }
@@ -163,10 +166,20 @@ fn the_ceiling_is_the_hit_counter_of_a_varnish_that_replays_the_log() {
         drop(client);
         assert_eq!(server.counter("MAIN.client_req", urls.len()), urls.len());
         assert_eq!(server.counter("MAIN.cache_hit", hits), hits);
-        (hits, server.inspect("varnishncsa", &["-d"]))
+        (hits, server)
     };
-    let (plain_hits, log) = replay("");
-    let report = json(&[], log);
+    let (plain_hits, server) = replay("");
+    let report = json(&[], server.inspect("varnishncsa", &["-d"]));
+    for grouping in ["vxid", "request", "raw"] {
+        let logged = json(&[], server.inspect("varnishlog", &["-d", "-g", grouping]));
+        assert_eq!(
+            (&logged["parameters"], keys(&logged)),
+            (&report["parameters"], keys(&report)),
+            "{grouping}"
+        );
+    }
+    let both_sides = common::run(&["report"], server.inspect("varnishncsa", &["-d", "-c", "-b"]));
+    assert!(String::from_utf8(both_sides.stderr).unwrap().contains("each miss counts twice"));
     assert_eq!(report["requests"], urls.len());
     let suggested = report["vcl"].as_str().unwrap();
     let hits = [plain_hits, replay(&suggested.replace("qf.add_tracking();", "")).0, replay(suggested).0];

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
-use common::{assert_refused, output, text};
+use common::{assert_refused, output, run, text};
 use fastrand::Rng;
 use querystring_testkit::call::Call;
 use querystring_testkit::server::{Build, Evaluator, Stage, repository};
@@ -213,4 +213,43 @@ fn doubt_about_one_filter_leaves_the_others_usable() {
     );
     assert_refused(&[&arguments[..], &["odd"]].concat(), "", "main.vcl:3: this statement is under `if`");
     assert_refused(&[&arguments[..], &["typo"]].concat(), "", "no filter is called typo; it has: odd, qf");
+}
+
+#[test]
+fn the_mode_is_that_of_the_calls_and_other_changes_to_the_url_get_a_warning() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let arguments = ["apply", "--vcl", file.path().to_str().unwrap(), "--filter", "qf", "/?a&b"];
+    let write = |statements: &str| {
+        let init = r#"qf.add_string("a"); new other = querystring.filter();"#;
+        fs::write(&file, format!("{START}sub vcl_init {{ {init} }}\nsub vcl_recv {{ {statements} }}"))
+            .unwrap();
+    };
+    for (statements, expected) in [
+        ("set req.url = qf.apply(mode = keep);", "/?a\n"),
+        ("set req.url = qf.apply(req.url, keep); std.log(qf.extract());", "/?a\n"),
+        ("std.log(qf.extract(mode = keep)); hash_data(req.url);", "/?a\n"),
+        ("hash_data(qf.apply()); std.log(qf.extract(mode = keep));", "/?b\n"),
+        ("if (a) { set req.url = other.apply(mode = keep); } else { set req.url = qf.apply(); }", "/?b\n"),
+    ] {
+        write(statements);
+        assert_eq!(text(&arguments, ""), expected, "{statements}");
+    }
+    write("if (a) { set req.url = qf.apply(); } else { set req.url = qf.apply(mode = keep); }");
+    assert_refused(&arguments, "", "say which you mean with --mode");
+    assert_eq!(text(&[&arguments[..], &["--mode", "keep"]].concat(), ""), "/?a\n");
+
+    for other in [
+        "set req.url = std.querysort(req.url);",
+        "set req.url = other.apply();",
+        "set req.url = qf.apply(std.tolower(req.url));",
+        r#"if (a) { set bereq.url = regsub(bereq.url, "a", "b"); }"#,
+        "hash_data(std.tolower(req.url));",
+    ] {
+        write(&format!("set req.url = qf.apply();\n{other}"));
+        let warning = String::from_utf8(run(&arguments, "").stderr).unwrap();
+        assert!(
+            warning.contains("also changes the URL at") && warning.contains(":5. "),
+            "{other}: {warning}"
+        );
+    }
 }

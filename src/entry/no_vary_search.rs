@@ -21,7 +21,7 @@ extern "C" fn vmod_no_vary_search__init(
     match usize::try_from(paths) {
         _ if object.is_some() => call.fail(format_args!("{name} has already been created")),
         Ok(paths @ 1..=MOST_PATHS) => {
-            *object = call.contain(|| Some(Box::new(RulesObject::new(&name, paths))))
+            *object = call.contain(|| Some(Box::new(RulesObject::new(&name, paths))));
         }
         _ => call.fail(format_args!("paths is {paths} for {name}, and must be from 1 to {MOST_PATHS}")),
     }

@@ -120,7 +120,7 @@ impl Definition {
         for (list, separator) in &self.value_rules {
             match separator.map(char::from) {
                 Some(separator) => {
-                    writeln!(vcl, "{name}.sort_values({{\"{list}\"}}, \"{separator}\");").unwrap()
+                    writeln!(vcl, "{name}.sort_values({{\"{list}\"}}, \"{separator}\");").unwrap();
                 }
                 None => writeln!(vcl, "{name}.lower_values({{\"{list}\"}});").unwrap(),
             }

@@ -136,7 +136,7 @@ pub fn memory_over_paths(paths: usize) -> [usize; 2] {
                 let (mut client, numbers) =
                     (Client::connect(address), numbers.clone().skip(first).step_by(4));
                 scope.spawn(move || {
-                    numbers.for_each(|number| assert_eq!(client.get(format!("/{number}"), &[]).status, 200))
+                    numbers.for_each(|number| assert_eq!(client.get(format!("/{number}"), &[]).status, 200));
                 });
             }
         });

@@ -3,8 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 use std::io::{self, Read};
 
-use super::BYTE_ORDER_MARK;
-
+pub(super) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 const LONGEST_LINE: usize = 1 << 20;
 const CHUNK: usize = 1 << 16;
 
@@ -92,13 +91,15 @@ impl<R: Read> Lines<R> {
         }
     }
 
-    pub(crate) fn fill(&mut self) -> io::Result<()> {
+    /// Returns how many bytes it read.
+    pub(crate) fn fill(&mut self) -> io::Result<usize> {
         if self.end - self.start > LONGEST_LINE {
             (self.start, self.fault) = (self.end, Some(Fault::TooLong));
         }
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.searched, self.end) = (0, self.searched - self.start, self.end - self.start);
         let room = &mut self.buffer[self.end..][..CHUNK];
+        let before = self.end;
         match self.stream.read(room) {
             // The last line may lack its end.
             Ok(0) => (room[0], self.end, self.is_finished) = (b'\n', self.end + 1, true),
@@ -106,6 +107,6 @@ impl<R: Read> Lines<R> {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
         }
-        Ok(())
+        Ok(self.end - before)
     }
 }

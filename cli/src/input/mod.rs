@@ -1,23 +1,19 @@
 //! The one place where bytes come in, however they were saved.
 
+mod compression;
 mod lines;
 mod utf16;
 
 use std::io::{self, Cursor, Read};
 
-use flate2::read::MultiGzDecoder;
-use querystring_engine::Quoted;
-
+use lines::BYTE_ORDER_MARK;
 pub(crate) use lines::{Lines, Next};
 use utf16::Utf16;
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-
-/// The stream with gzip undone, UTF-16 turned into UTF-8, and no byte-order mark.
+/// The stream with compression undone, UTF-16 turned into UTF-8, and no byte-order mark.
 pub(crate) fn decoded<'a>(stream: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
-    let (mark, stream) = take_mark(stream, &[b"\x1f\x8b"])?;
-    let stream: Box<dyn Read> =
-        if mark.is_empty() { Box::new(stream) } else { Box::new(MultiGzDecoder::new(mark.chain(stream))) };
+    let (mark, stream) = take_mark(stream, &compression::MARKS)?;
+    let stream = compression::undone(mark, mark.chain(stream))?;
     Ok(match take_mark(stream, &[BYTE_ORDER_MARK, b"\xff\xfe", b"\xfe\xff"])? {
         (b"\xff\xfe", stream) => Box::new(Utf16::new(stream, u16::from_le_bytes)),
         (b"\xfe\xff", stream) => Box::new(Utf16::new(stream, u16::from_be_bytes)),
@@ -38,16 +34,6 @@ fn take_mark<R: Read>(
     }
     let mark = marks.iter().copied().find(|&mark| mark == start).unwrap_or_default();
     Ok((mark, Cursor::new(start.split_off(mark.len())).chain(stream)))
-}
-
-/// The start of some input, fit for a terminal.
-pub(crate) fn excerpt(bytes: &[u8]) -> String {
-    const LONGEST: usize = 120;
-    format!(
-        "{}{}",
-        Quoted(&bytes[..bytes.len().min(LONGEST)]),
-        if bytes.len() > LONGEST { "..." } else { "" }
-    )
 }
 
 #[cfg(test)]
@@ -78,7 +64,7 @@ mod tests {
                     let text = line.map(|line| String::from_utf8_lossy(line).into_owned());
                     all.push((number, text.map_err(|fault| fault.to_string())));
                 }
-                Next::Starved => lines.fill()?,
+                Next::Starved => drop(lines.fill()?),
                 Next::End => return Ok(all),
             }
         }

@@ -4,7 +4,10 @@ use std::fmt::{self, Display, Formatter};
 
 use nohash_hasher::IntSet;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// It keeps a report under 1 GiB, and just fits a table of 2^24 slots.
+pub(super) const MOST_KEYS: usize = 14_000_000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Count {
     pub(super) value: u64,
     pub(super) is_estimate: bool,

@@ -4,15 +4,17 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::parameters::Parameter;
-use super::{Report, Unreadable, snippet};
+use super::distinct::Count;
+use super::findings::{Parameter, Report};
+use crate::json::{self, text};
+use crate::logs::Unreadable;
 
 pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     let lines = &report.lines;
     let first_unreadable = lines.first_unreadable.as_ref();
-    let [as_they_are, sorted, filtered] = report.keys.map(|keys| {
-        json!({ "distinct_keys": keys.value, "best_hit_ratio": report.best_hit_ratio(keys), "estimated": keys.is_estimate })
-    });
+    let way = |keys: Count| json!({ "distinct_keys": keys.value, "best_hit_ratio": report.best_hit_ratio(keys), "estimated": keys.is_estimate });
+    let ([as_they_are, sorted, filtered], [repaired, respelled]) =
+        (report.keys.map(way), report.respelled_keys.map(way));
     let data = json!({
         "requests": lines.requests,
         "other_methods": lines.other_methods,
@@ -26,28 +28,31 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         "estimated": report.has_estimates(),
         "rare_names_forgotten": report.has_forgotten_names,
         "parameters": report.parameters.iter().map(parameter).collect::<Value>(),
-        "vcl": snippet::vcl(&report.parameters),
+        "vcl": report.vcl,
+        "formats": lines.formats,
+        "hosts": report.hosts.value,
+        "interrupted": lines.is_interrupted,
+        "with_repair": repaired,
+        "with_repair_and_escapes": respelled,
+        "verdicts_sampled": report.is_evidence_sampled,
     });
-    // JSON allows raw DEL and C1 controls, which a terminal would act on.
-    for unit in format!("{data:#}\n").encode_utf16() {
-        match u8::try_from(unit) {
-            Ok(byte @ ..0x7f) => out.write_all(&[byte])?,
-            _ => write!(out, "\\u{unit:04x}")?,
-        }
-    }
-    Ok(())
+    json::write(&data, out)
 }
 
 fn parameter(parameter: &Parameter) -> Value {
-    let text =
-        |chunk: std::str::Utf8Chunk<'_>| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii());
+    let evidence = &parameter.evidence;
     json!({
-        "name": parameter.name.utf8_chunks().map(text).collect::<String>(),
+        "name": text(&parameter.name),
         "name_is_cut": parameter.is_cut,
-        "tracking": parameter.is_tracking,
+        "tracking": parameter.is_in_preset,
         "requests": parameter.requests,
         "distinct_values": parameter.values.value,
         "keys_saved": parameter.keys_saved.value,
         "estimated": parameter.values.is_estimate || parameter.keys_saved.is_estimate,
+        "verdict": parameter.verdict.name(),
+        "same_sizes": evidence.sizes.same,
+        "different_sizes": evidence.sizes.different,
+        "varies_with": evidence.varies_with.iter().map(|name| text(name)).collect::<Value>(),
+        "keys_saved_together": parameter.most_saved().value,
     })
 }

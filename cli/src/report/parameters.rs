@@ -10,10 +10,8 @@ use std::ops::Range;
 use nohash_hasher::IntMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::distinct::{Count, Distinct};
+use super::distinct::{Count, Distinct, MOST_KEYS};
 
-/// The limits that keep a report under 1 GiB. This one just fits a table of 2^24 slots.
-pub(super) const MOST_KEYS: usize = 14_000_000;
 const MOST_NAMES: usize = 100_000;
 /// For all names together.
 const MOST_STORED: usize = 8_000_000;
@@ -21,11 +19,10 @@ const LONGEST_NAME: usize = 256;
 
 const BASE: Wrapping<u64> = Wrapping(0x9e37_79b9_7f4a_7c15);
 
-pub(super) struct Parameter {
+pub(super) struct Cost {
     pub(super) name: Box<[u8]>,
     /// Whether `name` is only its start.
     pub(super) is_cut: bool,
-    pub(super) is_tracking: bool,
     pub(super) requests: u64,
     pub(super) values: Count,
     pub(super) keys_saved: Count,
@@ -157,20 +154,14 @@ impl Parameters {
         self.has_forgotten_names
     }
 
-    pub(super) fn costliest(self, count: usize, is_tracking: impl Fn(&[u8]) -> bool) -> Vec<Parameter> {
-        let parameter = |usage: Usage| {
+    pub(super) fn costs(self) -> Vec<Cost> {
+        let cost = |usage: Usage| {
             let (values, new_keys) =
                 (usage.values.count(), usage.keys_without.count_missing_from(&self.keys));
             let keys_saved = Count { value: usage.keys_with.saturating_sub(new_keys.value), ..new_keys };
             let Usage { name, is_cut, requests, .. } = usage;
-            Parameter { is_tracking: is_tracking(&name), name, is_cut, requests, values, keys_saved }
+            Cost { name, is_cut, requests, values, keys_saved }
         };
-        let mut all: Vec<Parameter> = self.by_name.into_values().map(parameter).collect();
-        let cost = |parameter: &Parameter| {
-            Reverse((parameter.keys_saved.value, parameter.values.value, parameter.requests))
-        };
-        all.sort_unstable_by(|a, b| (cost(a), &a.name).cmp(&(cost(b), &b.name)));
-        all.truncate(count);
-        all
+        self.by_name.into_values().map(cost).collect()
     }
 }

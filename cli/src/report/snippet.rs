@@ -1,51 +1,135 @@
-//! VCL to paste. Strangers choose the names in a log, so none may end its string or its comment.
+//! VCL to paste: the filter, what the log suggests for it, and the starter's way to use it.
 
 use std::fmt::Write;
 
-use super::parameters::Parameter;
+use anyhow::Result;
+use querystring_engine::{Explainer, Fate, Mode, Subject, Url};
 
-pub(super) fn vcl(parameters: &[Parameter]) -> String {
-    let is_worth_a_look = |parameter: &&Parameter| {
-        !parameter.is_tracking && !parameter.is_cut && parameter.keys_saved.value > 0
-    };
-    let mut to_check = String::new();
-    for parameter in parameters.iter().filter(is_worth_a_look) {
-        writeln!(
-            to_check,
-            "    # qf.{};  # keys saved: {}",
-            criterion(&parameter.name),
-            parameter.keys_saved
-        )
-        .ok();
-    }
-    if !to_check.is_empty() {
-        to_check.insert_str(
-            0,
-            "    # A log cannot show that a parameter is unused. Check each before you drop it.\n",
-        );
-    }
-    format!(
-        "import querystring;
+use super::findings::Parameter;
+use super::names::{Names, Tracker};
+use super::verdict::Verdict;
+use crate::recipe::{Recipe, Wording};
 
-sub vcl_init {{
-    new qf = querystring.filter(order = php);
-    qf.add_tracking();
-{to_check}}}
+const STARTER: &str = include_str!("../../../examples/tracking.vcl");
 
-sub vcl_recv {{
-    set req.url = qf.apply();
-}}
-"
-    )
+pub(super) struct Snippet {
+    wording: Wording,
+    explainer: Explainer,
 }
 
-/// VCL strings have no escapes, so an odd name is spelt as a regex.
-fn criterion(name: &[u8]) -> String {
-    if name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-.[]%+~:$@".contains(byte)) {
-        return format!("add_string(\"{}\")", name.escape_ascii());
+/// What the filter does to a parameter.
+#[derive(PartialEq)]
+enum Treatment {
+    Drops,
+    Keeps,
+    /// The user has said that it stays.
+    Protects,
+}
+
+impl Snippet {
+    pub(super) fn new(recipe: &Recipe) -> Result<Self> {
+        // With no criteria both modes keep everything, and only one still does after an addition.
+        let mode = if recipe.has_criteria { recipe.wording.mode } else { Mode::Drop };
+        Ok(Self {
+            wording: Wording { mode, ..recipe.wording.clone() },
+            explainer: recipe.builder.explainer()?,
+        })
     }
-    let escape = |&byte: &u8| {
-        if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("\\x{byte:02x}") }
-    };
-    format!("add_regex(\"^{}\\z\")", name.iter().map(escape).collect::<String>())
+
+    fn treatment(&self, parameter: &Parameter) -> Treatment {
+        let url = [b"?", &parameter.name[..], b"=1"].concat();
+        match self.explainer.explain(Url::new(&url), self.wording.mode).first() {
+            Some(decision) if decision.fate != Fate::Kept => Treatment::Drops,
+            Some(decision) if decision.criterion.is_some() && self.wording.mode == Mode::Drop => {
+                Treatment::Protects
+            }
+            _ => Treatment::Keeps,
+        }
+    }
+
+    /// Trackers are looked for among all parameters, and the rest among the first `top`.
+    pub(super) fn vcl(&self, parameters: &[Parameter], top: usize, names: &Names, logs: &str) -> String {
+        let wording = &self.wording;
+        let mut lines = vec![wording.creation(wording.settings)];
+        lines.extend(wording.additions.iter().cloned());
+        lines.extend(self.trackers(parameters, names));
+        let listed = parameters
+            .iter()
+            .take(top)
+            .filter(|parameter| !parameter.is_cut && !parameter.name.contains(&b'#'));
+        let comments = [
+            (
+                "Sizes differ with these, and the filter drops them:",
+                listed.clone().filter_map(|parameter| self.warning(parameter)).collect(),
+            ),
+            (
+                "Equal sizes are evidence and not proof. Check each before you drop it:",
+                listed.filter_map(|parameter| self.candidate(parameter)).collect::<Vec<_>>(),
+            ),
+        ];
+        for (heading, comments) in comments.into_iter().filter(|(_, comments)| !comments.is_empty()) {
+            lines.extend([heading.into()].into_iter().chain(comments).map(|comment| format!("# {comment}")));
+        }
+        lines.push("# Save this as new.vcl, and ask the back end:".into());
+        lines.push(format!("#   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl {logs}"));
+
+        let mut vcl = String::from("import querystring;\n\nsub vcl_init {\n");
+        for line in lines {
+            writeln!(vcl, "    {line}").ok();
+        }
+        let usage = &STARTER[STARTER.find("sub vcl_recv").unwrap_or_default()..];
+        let with_own_call = |usage: String, url| {
+            usage.replace(&format!(" qf.apply({url})"), &format!(" {}", wording.apply(url)))
+        };
+        vcl + "}\n\n" + &["", "bereq.http.X-Next"].into_iter().fold(usage.into(), with_own_call)
+    }
+
+    /// Statements that drop the known trackers which the filter leaves in.
+    fn trackers(&self, parameters: &[Parameter], names: &Names) -> Vec<String> {
+        let left = parameters.iter().filter(|parameter| parameter.verdict == Verdict::Tracking).filter(
+            |parameter| {
+                parameter.evidence.sizes.different == 0 && self.treatment(parameter) == Treatment::Keeps
+            },
+        );
+        let (wording, except) = (&self.wording, self.wording.mode == Mode::Keep);
+        let others = left.clone().filter(|parameter| names.tracker(&parameter.name) == Some(Tracker::Other));
+        let mut statements = Vec::new();
+        // Under `keep`, an exception would also overrule the trackers that the user allows on purpose.
+        if !except && left.clone().any(|parameter| parameter.is_in_preset) {
+            statements.push(format!(
+                "# {}  # the preset, of which the log has some",
+                wording.addition("tracking", "", false)
+            ));
+        }
+        if except || wording.settings.options.subject == Subject::Param {
+            statements.extend(
+                others.map(|parameter| format!("# {}  # a tracker", wording.dropping(&parameter.name))),
+            );
+        } else if let list @ [_, ..] =
+            &others.map(|parameter| String::from_utf8_lossy(&parameter.name)).collect::<Vec<_>>()[..]
+        {
+            statements.push(wording.addition("list", &format!("\"{}\"", list.join(" ")), false));
+        }
+        statements
+    }
+
+    fn warning(&self, parameter: &Parameter) -> Option<String> {
+        let different = parameter.evidence.sizes.different;
+        (different > 0 && self.treatment(parameter) == Treatment::Drops)
+            .then(|| format!("{}  # sizes that differ: {different}", self.wording.keeping(&parameter.name)))
+    }
+
+    fn candidate(&self, parameter: &Parameter) -> Option<String> {
+        let is_candidate = match parameter.verdict {
+            Verdict::Tracking | Verdict::ChangesPage => false,
+            Verdict::Buster | Verdict::SameSize => true,
+            // Spellings of one value merge nothing.
+            Verdict::Unknown => parameter.evidence.sizes.merges > 0,
+        };
+        let (verdict, saved) = (parameter.verdict.name(), parameter.most_saved());
+        let company = if saved == parameter.keys_saved { "" } else { ", with the busters beside it" };
+        (is_candidate && self.treatment(parameter) == Treatment::Keeps).then(|| {
+            format!("{}  # {verdict}; keys saved: {saved}{company}", self.wording.dropping(&parameter.name))
+        })
+    }
 }

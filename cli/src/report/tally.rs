@@ -1,77 +1,117 @@
-//! The keys that each request would have.
+//! From requests to findings.
+
+use std::cmp::Reverse;
+use std::thread;
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Criterion, Filter, FilterBuilder, Mode, Options, Order, Url};
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use querystring_engine::{Buffer, Filter, Mode, Url};
+use xxhash_rust::xxh3::xxh3_64;
 
-use super::distinct::Distinct;
-use super::parameters::{MOST_KEYS, Parameters};
-use super::{LineCounts, Report};
+use super::distinct::Count;
+use super::findings::{Parameter, Report};
+use super::keys::Keys;
+use super::names::{Names, Tracker};
+use super::parameters::{Cost, Parameters};
+use super::sample::Sample;
+use super::snippet::Snippet;
+use super::verdict::Verdicts;
+use crate::logs::{self, Batch, Summary};
+use crate::messages::warn;
+use crate::recipe::{Recipe, Settings};
 
 pub(super) struct Tally {
+    is_filter_given: bool,
+    snippet: Snippet,
+    keys: Keys,
     sorting: Filter,
-    tracking: Filter,
-    given: Option<Filter>,
-    mode: Mode,
     buffer: Buffer,
-    as_they_are: Distinct,
-    filtered: Distinct,
     /// Has the keys with sorting alone.
     parameters: Parameters,
-    first_warning: Option<String>,
+    names: Names,
+    sample: Sample,
 }
 
 impl Tally {
-    pub(super) fn new(given: Option<&FilterBuilder>, mode: Mode) -> Result<Self> {
-        let mut preset = FilterBuilder::new(Options { order: Some(Order::Php), ..Options::default() });
-        let sorting = preset.build()?;
-        preset.add(Criterion::Tracking, false)?;
+    pub(super) fn new(given: Option<Recipe>) -> Result<Self> {
+        let is_filter_given = given.is_some();
+        let snippet = match &given {
+            Some(recipe) => Snippet::new(recipe)?,
+            None => Snippet::new(&Recipe::preset(true)?)?,
+        };
+        let recipe = given.map_or_else(|| Recipe::preset(false), Ok)?;
         Ok(Self {
-            sorting,
-            tracking: preset.build()?,
-            given: given.map(FilterBuilder::build).transpose()?,
-            mode,
+            is_filter_given,
+            snippet,
+            keys: Keys::new(recipe.builder, recipe.wording.mode)?,
+            sorting: Settings::sorting().builder().build()?,
             buffer: Buffer::default(),
-            as_they_are: Distinct::default(),
-            filtered: Distinct::default(),
             parameters: Parameters::default(),
-            first_warning: None,
+            names: Names::new()?,
+            sample: Sample::default(),
         })
     }
 
-    pub(super) fn add(&mut self, host: &[u8], bytes: &[u8]) {
-        let (host, url) = (xxh3_64(host), Url::new(bytes));
-        if self.as_they_are.insert(xxh3_64_with_seed(bytes, host), MOST_KEYS) != Some(0) {
-            let answer =
-                self.given.as_ref().unwrap_or(&self.tracking).apply(url, self.mode, &mut self.buffer);
-            self.filtered.insert(
-                xxh3_64_with_seed(self.buffer.read(url, answer).unwrap_or_default(), host),
-                MOST_KEYS,
-            );
-        }
-        let answer = self.sorting.apply(url, Mode::Drop, &mut self.buffer);
-        self.parameters.add(host, self.buffer.read(url, answer).unwrap_or_default());
-        if let Some(warning) = self.buffer.warnings.drain(..).next() {
-            self.first_warning.get_or_insert(warning);
-        }
+    /// Two threads share the work, most of which is waiting for memory.
+    pub(super) fn add(&mut self, batch: &Batch) {
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                for request in batch.requests() {
+                    self.keys.add(request);
+                    self.sample.add(request, self.names.plain_url(request.url));
+                }
+            });
+            for request in batch.requests() {
+                let url = Url::new(request.url);
+                let answer = self.sorting.apply(url, Mode::Drop, &mut self.buffer);
+                self.parameters.add(xxh3_64(request.host), self.buffer.read(url, answer).unwrap_or_default());
+            }
+        });
     }
 
-    pub(super) fn finish(self, lines: LineCounts, top: usize) -> Report {
-        if let Some(warning) = self.first_warning {
-            crate::complain(format_args!("warning: {warning}"));
+    /// `logs` is how a shell would name the logs.
+    pub(super) fn finish(self, lines: Summary, top: usize, logs: &str) -> Report {
+        let Self { keys, parameters, mut names, sample, .. } = self;
+        if let Some(warning) = &keys.first_warning {
+            warn(warning);
         }
-        let is_tracking =
-            |name: &[u8]| self.tracking.matches(Url::new(&[b"?", name].concat()), &mut Buffer::default());
-        let mut keys = [self.as_they_are.count(), self.parameters.keys(), self.filtered.count()];
-        for count in &mut keys {
-            count.value = count.value.min(lines.requests);
+        if logs::may_be_varnishncsa(&lines) && keys.doubles.are_the_rule() {
+            warn(
+                "nearly every first request for a page is followed by a copy. If the log is from \
+                  `varnishncsa -c -b`, each miss counts twice and the hit ratios are too high: leave out -b",
+            );
         }
+        let capped = |count: Count| Count { value: count.value.min(lines.requests), ..count };
+        let (hosts, respelled_keys) = (keys.hosts.count(), keys.respelled().map(capped));
+        let counts = [keys.as_they_are.count(), parameters.keys(), keys.filtered.count()].map(capped);
+        let has_forgotten_names = parameters.has_forgotten_names();
+        // The large tables go before the verdicts need memory.
+        drop(keys);
+        let costs = parameters.costs();
+
+        let verdicts = Verdicts::new(&sample, |name| names.tracker(name).is_some());
+        let judged = |Cost { name, is_cut, requests, values, keys_saved }| {
+            let plain = names.plain_name(&name);
+            let (verdict, evidence) = verdicts.of(&plain, names.tracker(&plain).is_some(), requests);
+            let is_in_preset = names.tracker(&name) == Some(Tracker::InPreset);
+            Parameter { name, is_cut, requests, values, keys_saved, is_in_preset, verdict, evidence }
+        };
+        let mut parameters: Vec<Parameter> = costs.into_iter().map(judged).collect();
+        let cost = |parameter: &Parameter| {
+            Reverse((parameter.most_saved().value, parameter.values.value, parameter.requests))
+        };
+        parameters.sort_unstable_by(|a, b| (cost(a), &a.name).cmp(&(cost(b), &b.name)));
+        let vcl = self.snippet.vcl(&parameters, top, &names, logs);
+        parameters.truncate(top);
         Report {
             lines,
-            keys,
-            is_filter_given: self.given.is_some(),
-            has_forgotten_names: self.parameters.has_forgotten_names(),
-            parameters: self.parameters.costliest(top, is_tracking),
+            hosts,
+            keys: counts,
+            respelled_keys,
+            is_filter_given: self.is_filter_given,
+            parameters,
+            has_forgotten_names,
+            is_evidence_sampled: sample.is_partial,
+            vcl,
         }
     }
 }

@@ -3,18 +3,18 @@
 use std::io::{self, Write};
 
 use indicatif::HumanCount;
-use querystring_engine::Quoted;
 
-use super::parameters::Parameter;
-use super::{Report, Unreadable, snippet};
-
-const BAR: u64 = 16;
-const NAME_BYTES: usize = 40;
+use super::findings::Report;
+use super::table;
+use crate::logs::Unreadable;
 
 pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     let lines = &report.lines;
     let [requests, others, unreadable] =
         [lines.requests, lines.other_methods, lines.unreadable].map(HumanCount);
+    if lines.is_interrupted {
+        writeln!(out, "\nInterrupted: this is the report so far.")?;
+    }
     writeln!(
         out,
         "GET and HEAD requests: {requests}. Other methods: {others}. Unreadable lines: {unreadable}."
@@ -22,47 +22,44 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     if let Some(Unreadable { file, line, text }) = &lines.first_unreadable {
         writeln!(out, "The first unreadable one is {file}, line {line}: {text}")?;
     }
+    let hosts = if report.hosts.value == 0 { "none named".into() } else { report.hosts.to_string() };
+    if !lines.formats.is_empty() {
+        writeln!(out, "Format: {}. Hosts: {hosts}.", lines.formats.join("; "))?;
+    }
 
     let filtered = if report.is_filter_given { "with the filter" } else { "with the tracking preset" };
+    let labels =
+        ["as they are", "with sorting alone", filtered, "  and repair = true", "  and escapes = form"];
     writeln!(out, "\n{:24}{:>15}{:>16}", "", "distinct keys", "best hit ratio")?;
-    for (label, keys) in ["as they are", "with sorting alone", filtered].into_iter().zip(report.keys) {
+    for (label, keys) in labels.into_iter().zip(report.keys.into_iter().chain(report.respelled_keys)) {
         writeln!(out, "{label:24}{keys:>15}{:15.1}%", 100.0 * report.best_hit_ratio(keys))?;
     }
     writeln!(out, "\nEach ratio is a ceiling: it ignores expiry, eviction and Vary.")?;
 
-    if let Some(costliest) = report.parameters.first() {
-        writeln!(out, "\nKeys saved, beyond sorting, if one parameter were dropped:\n")?;
-        write_table(&report.parameters, costliest.keys_saved.value, out)?;
-    }
-    if report.has_estimates() {
-        writeln!(out, "\nTo stay under 1 GiB of memory, figures marked ~ are estimates from a sample.")?;
-    }
-    if report.has_forgotten_names {
+    if !report.parameters.is_empty() {
         writeln!(
             out,
-            "There were over 100,000 names. The rarest were forgotten, so a name's figures may be too low."
+            "\nKeys saved, beyond sorting, if one parameter were dropped. Same and differ\ncompare the sizes of pages whose URLs differ only in it.\n"
         )?;
+        table::write(&report.parameters, table::screen_width(), out)?;
     }
-    write!(out, "\nVCL to start from:\n\n{}", snippet::vcl(&report.parameters))
-}
-
-fn write_table(parameters: &[Parameter], most_saved: u64, out: &mut impl Write) -> io::Result<()> {
-    let label = |Parameter { name, is_tracking, .. }: &Parameter| {
-        let (start, rest) = name.split_at(name.len().min(NAME_BYTES));
-        format!(
-            "{}{}{}",
-            Quoted(start),
-            if rest.is_empty() { "" } else { "..." },
-            if *is_tracking { " (tracking)" } else { "" }
-        )
-    };
-    let width = parameters.iter().map(|parameter| label(parameter).chars().count()).fold(24, usize::max);
-    writeln!(out, "{:width$}{:>12}{:>12}{:>12}", "parameter", "requests", "values", "keys saved")?;
-    for parameter @ Parameter { values, keys_saved, .. } in parameters {
-        let bar: String = (0..(BAR * keys_saved.value).div_ceil(most_saved.max(1))).map(|_| '█').collect();
-        let requests = HumanCount(parameter.requests).to_string();
-        let row = format!("{:width$}{requests:>12}{values:>12}{keys_saved:>12}  {bar}", label(parameter));
-        writeln!(out, "{}", row.trim_end())?;
+    let notes = [
+        (
+            report.parameters.iter().any(|parameter| parameter.most_saved() != parameter.keys_saved),
+            "A figure with + is for dropping the busters that vary together.",
+        ),
+        (
+            report.has_estimates() || report.respelled_keys.iter().any(|keys| keys.is_estimate),
+            "To stay under 1 GiB of memory, figures marked ~ are estimates from a sample.",
+        ),
+        (report.is_evidence_sampled, "The verdicts rest on the first URLs with each parameter."),
+        (
+            report.has_forgotten_names,
+            "There were over 100,000 names. The rarest were forgotten, so a name's figures may be too low.",
+        ),
+    ];
+    for (_, note) in notes.into_iter().filter(|(applies, _)| *applies) {
+        writeln!(out, "\n{note}")?;
     }
-    Ok(())
+    write!(out, "\nVCL to start from:\n\n{}", report.vcl)
 }

@@ -3,14 +3,13 @@
 use anyhow::{Error, Result};
 
 use super::lexer::{Kind, Token, bracketed};
-use crate::filter::{Choices, choose};
+use crate::choices::{Choices, choose};
 
 /// One parameter of a call.
 #[derive(Clone, Copy)]
 pub(super) struct Argument<'a> {
     method: &'a Token,
     name: &'static str,
-    /// `None` if it was omitted.
     tokens: Option<&'a [Token]>,
 }
 
@@ -60,7 +59,12 @@ fn without_parentheses(tokens: &[Token]) -> &[Token] {
     }
 }
 
-impl Argument<'_> {
+impl<'a> Argument<'a> {
+    /// `None` if it was omitted.
+    pub(super) fn tokens(self) -> Option<&'a [Token]> {
+        self.tokens
+    }
+
     fn refuse(self, wanted: &str) -> Error {
         let Some(first) = self.tokens.and_then(<[Token]>::first) else {
             return self.method.error(format!("`{}` is missing", self.name));

@@ -5,14 +5,15 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use querystring_engine::{Criterion, FilterBuilder, Options, Order};
+use querystring_engine::{Criterion, Options, Order};
 
 use super::arguments::bind;
 use super::init::Statement;
-use crate::filter::{DEDUPES, ORDERS, SUBJECTS};
+use crate::choices::{DEDUPES, ESCAPES, ORDERS, SUBJECTS};
+use crate::recipe::{Recipe, Settings};
 
 /// The first statement is the `new`.
-pub(super) fn builder(statements: &[Statement<'_>]) -> Result<FilterBuilder> {
+pub(super) fn recipe(name: &str, statements: &[Statement<'_>]) -> Result<Recipe> {
     for statement in statements {
         // A subroutine that may run can be followed again where it surely does.
         let is_sure =
@@ -24,17 +25,28 @@ pub(super) fn builder(statements: &[Statement<'_>]) -> Result<FilterBuilder> {
         }
     }
     let (creation, additions) = statements.split_first().context("the filter has no `new`")?;
-    let mut builder = FilterBuilder::new(options(creation)?);
-    additions.iter().try_for_each(|addition| add(&mut builder, addition))?;
-    Ok(builder)
+    let mut recipe = Recipe::new(name, settings(creation)?);
+    additions.iter().try_for_each(|addition| add(&mut recipe, addition))?;
+    Ok(recipe)
 }
 
-fn options(&Statement { method, arguments, .. }: &Statement<'_>) -> Result<Options> {
-    let names =
-        ["sort", "uniq", "match", "order", "dedupe", "ignore_case", "drop_empty", "decode", "keep_fragment"];
-    let [sort, uniq, subject, order, dedupe, ignore_case, drop_empty, decode, keep_fragment] =
+fn settings(&Statement { method, arguments, .. }: &Statement<'_>) -> Result<Settings> {
+    let names = [
+        "sort",
+        "uniq",
+        "match",
+        "order",
+        "dedupe",
+        "ignore_case",
+        "drop_empty",
+        "decode",
+        "keep_fragment",
+        "escapes",
+        "repair",
+    ];
+    let [sort, uniq, subject, order, dedupe, ignore_case, drop_empty, decode, keep_fragment, escapes, repair] =
         bind(method, arguments, names)?;
-    Ok(Options {
+    let options = Options {
         order: order.choice(ORDERS)?.or(sort.boolean()?.then_some(Order::Bytes)),
         uniq: uniq.boolean()?,
         subject: subject.choice(SUBJECTS)?.unwrap_or_default(),
@@ -43,10 +55,11 @@ fn options(&Statement { method, arguments, .. }: &Statement<'_>) -> Result<Optio
         drop_empty: drop_empty.boolean()?,
         decode: decode.boolean()?,
         keep_fragment: keep_fragment.boolean()?,
-    })
+    };
+    Ok(Settings { options, escapes: escapes.choice(ESCAPES)?.unwrap_or_default(), repair: repair.boolean()? })
 }
 
-fn add(builder: &mut FilterBuilder, &Statement { method, arguments, .. }: &Statement<'_>) -> Result<()> {
+fn add(recipe: &mut Recipe, &Statement { method, arguments, .. }: &Statement<'_>) -> Result<()> {
     let (parameter, kind): (_, fn(&[u8]) -> Criterion<'_>) = match method.word() {
         Some("add_string") => ("string", |text| Criterion::String(text)),
         Some("add_glob") => ("glob", |text| Criterion::Glob(text)),
@@ -55,7 +68,16 @@ fn add(builder: &mut FilterBuilder, &Statement { method, arguments, .. }: &State
         Some("add_file") => ("path", |text| Criterion::File(Path::new(OsStr::from_bytes(text)))),
         Some("add_tracking") => {
             let [except] = bind(method, arguments, ["except"])?;
-            return builder.add(Criterion::Tracking, except.boolean()?).map_err(|cause| method.error(cause));
+            return recipe.add(Criterion::Tracking, except.boolean()?).map_err(|cause| method.error(cause));
+        }
+        Some("lower_values") => {
+            let [list] = bind(method, arguments, ["list"])?;
+            return recipe.lower_values(&list.string()?).map_err(|cause| method.error(cause));
+        }
+        Some("sort_values") => {
+            let [list, separator] = bind(method, arguments, ["list", "separator"])?;
+            let separator = if separator.tokens().is_some() { separator.string()? } else { b",".into() };
+            return recipe.sort_values(&list.string()?, &separator).map_err(|cause| method.error(cause));
         }
         Some("filter") => return Err(method.error("the filter is created a second time")),
         other => {
@@ -68,6 +90,6 @@ fn add(builder: &mut FilterBuilder, &Statement { method, arguments, .. }: &State
     match kind(&text.string()?) {
         Criterion::File(path) if path.is_relative() => Err(method
             .error("Varnish looks for a relative path in its working directory, so give an absolute one")),
-        criterion => builder.add(criterion, except.boolean()?).map_err(|cause| method.error(cause)),
+        criterion => recipe.add(criterion, except.boolean()?).map_err(|cause| method.error(cause)),
     }
 }

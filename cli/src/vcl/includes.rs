@@ -8,8 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::DEEPEST;
-use super::lexer::{self, Kind, Token};
+use super::lexer::{self, DEEPEST, Kind, Token};
 use crate::input;
 
 const MOST_BYTES: u64 = 16 << 20;

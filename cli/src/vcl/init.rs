@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
 
-use super::DEEPEST;
-use super::lexer::{Kind, Token, bracketed};
+use super::lexer::{DEEPEST, Kind, Token, bracketed};
 
 /// A `new`, whose method is `filter`, or a call of a filter's method.
 pub(super) struct Statement<'a> {

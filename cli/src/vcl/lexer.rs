@@ -6,6 +6,9 @@ use std::rc::Rc;
 
 use anyhow::{Error, Result, anyhow};
 
+/// How deep brackets, includes and calls may each nest.
+pub(super) const DEEPEST: usize = 100;
+
 #[derive(Clone, PartialEq)]
 pub(super) enum Kind {
     /// An identifier or a number.
@@ -42,9 +45,14 @@ impl Token {
         }
     }
 
-    /// An error at this token's file and line.
+    /// Its file and line.
+    pub(super) fn place(&self) -> String {
+        format!("{}:{}", self.file.display(), self.line)
+    }
+
+    /// An error at this token's place.
     pub(super) fn error(&self, cause: impl Display) -> Error {
-        anyhow!("{}:{}: {cause}", self.file.display(), self.line)
+        anyhow!("{}: {cause}", self.place())
     }
 }
 

@@ -7,27 +7,33 @@ mod init;
 mod lexer;
 #[cfg(test)]
 mod tests;
+mod uses;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
-use querystring_engine::FilterBuilder;
+use querystring_engine::Mode;
 
-/// How deep brackets, includes and calls may each nest.
-const DEEPEST: usize = 100;
+use crate::recipe::Recipe;
 
-/// The filter called `name`, or the only one.
-pub(crate) fn read_filter(path: &Path, vcl_path: &[PathBuf], name: Option<&str>) -> Result<FilterBuilder> {
+/// The filter called `name`, or the only one, and the places that change the URL in other ways.
+/// Without `mode`, it has that of its calls.
+pub(crate) fn read_filter(
+    path: &Path,
+    vcl_path: &[PathBuf],
+    name: Option<&str>,
+    mode: Option<Mode>,
+) -> Result<(Recipe, Vec<String>)> {
     let tokens = includes::read(path, vcl_path)?;
-    let mut filters = init::filters(&tokens)?;
-    let (file, names) = (path.display(), filters.keys().copied().collect::<Vec<_>>().join(", "));
-    let filter = match (name, filters.len()) {
-        (_, 0) => bail!("{file}: vcl_init creates no querystring.filter()"),
-        (Some(name), _) => filters
-            .remove(name)
-            .ok_or_else(|| anyhow!("{file}: no filter is called {name}; it has: {names}"))?,
-        (None, 1) => filters.into_values().next().unwrap_or_default(),
-        (None, _) => bail!("{file}: choose one of its filters with --filter: {names}"),
+    let filters = init::filters(&tokens)?;
+    let (file, names) = (path.display(), filters.keys().copied().collect::<Vec<_>>());
+    let name = match (name, &names[..]) {
+        (_, []) => bail!("{file}: vcl_init creates no querystring.filter()"),
+        (Some(name), _) | (None, &[name]) => name,
+        (None, _) => bail!("{file}: choose one of its filters with --filter: {}", names.join(", ")),
     };
-    definition::builder(&filter)
+    let unknown = || anyhow!("{file}: no filter is called {name}; it has: {}", names.join(", "));
+    let mut recipe = definition::recipe(name, filters.get(name).ok_or_else(unknown)?)?;
+    recipe.wording.mode = mode.map_or_else(|| uses::mode(&tokens, name), Ok)?;
+    Ok((recipe, uses::other_changes(&tokens, name, &names)))
 }

@@ -5,11 +5,17 @@ use querystring_testkit::call::Call;
 use querystring_testkit::generate::{self, word};
 
 use super::*;
+use crate::recipe::Wording;
 
-fn read(vcl: &str) -> Result<FilterBuilder> {
+fn read(vcl: &str) -> Result<Recipe> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, vcl).unwrap();
-    read_filter(file.path(), &[], None)
+    read_filter(file.path(), &[], None, None).map(|(recipe, _)| recipe)
+}
+
+/// The last place up to `at` where `text` can be cut.
+fn boundary(text: &str, at: usize) -> usize {
+    (0..=at).rfind(|&at| text.is_char_boundary(at)).unwrap()
 }
 
 /// The statements of a filter, spread over subroutines, with comments and each form of string.
@@ -21,7 +27,7 @@ fn disguised(rng: &mut Rng, statements: &str) -> String {
         let mut spelt = String::new();
         for (place, part) in statement.replace("\"}", "{\"").split("{\"").enumerate() {
             if place == 1 {
-                let halves = part.split_at(part.floor_char_boundary(rng.usize(..=part.len())));
+                let halves = part.split_at(boundary(part, rng.usize(..=part.len())));
                 let quoted = <[&str; 2]>::from(halves)
                     .map(|half| word(rng, r#""@" {"@"} """@""" ("@")"#).replace('@', half));
                 spelt += &quoted.join(" + ");
@@ -49,7 +55,16 @@ fn any_spelling_of_a_filter_reads_as_that_filter() {
     for _ in 0..1000 {
         let definition = generate::definition(&mut rng);
         let vcl = disguised(&mut rng, &definition.vcl("qf"));
-        let read = read(&vcl).unwrap_or_else(|error| panic!("{error} in {vcl}")).build().unwrap();
+        let recipe = read(&vcl).unwrap_or_else(|error| panic!("{error} in {vcl}"));
+        // Every other one is written out and read again, as the report's suggestion would be.
+        let Wording { settings, additions, .. } = &recipe.wording;
+        let statements = recipe.wording.creation(*settings) + &additions.concat();
+        let recipe = if rng.bool() {
+            recipe
+        } else {
+            read(&format!("import querystring; sub vcl_init {{ {statements} }}")).unwrap()
+        };
+        let read = recipe.builder.build().unwrap();
         let expected = definition.filter();
         for call in Call::METHODS.repeat(5) {
             let url = generate::url(&mut rng);
@@ -64,8 +79,8 @@ fn damaged_vcl_is_read_or_refused_with_its_file() {
     for _ in 0..5000 {
         let statements = generate::definition(&mut rng).vcl("qf");
         let mut vcl = disguised(&mut rng, &statements);
-        let start = vcl.floor_char_boundary(rng.usize(..vcl.len()));
-        let end = vcl.floor_char_boundary(start + rng.usize(..12));
+        let start = boundary(&vcl, rng.usize(..vcl.len()));
+        let end = boundary(&vcl, start + rng.usize(..12));
         vcl.replace_range(
             start..end,
             &generate::words(&mut rng, "( ) { } ; , = + ! \" . : if new call sub include C{", 2),

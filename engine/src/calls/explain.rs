@@ -70,7 +70,9 @@ impl Explainer {
     fn decide<'a>(&self, url: Url<'a>, mode: Mode, criteria: &'a [(String, FullTest)]) -> Vec<Decision<'a>> {
         let (plan, respelled) = (&self.filter.plan, self.respelled(url));
         let mut steps = pipeline::watch(plan, self.filter.selection(mode), self.filter.without_fragment(url));
-        steps.iter_mut().for_each(|(_, indexes)| indexes.sort_unstable());
+        for (_, indexes) in &mut steps {
+            indexes.sort_unstable();
+        }
         let is_cut = plan.keep_fragment || !respelled.contains(&b'#');
         let url = if is_cut { url.split_fragment().0 } else { url };
         // Respelling neither adds nor removes a separator.

@@ -165,7 +165,7 @@ impl NoVarySearch {
             let has_stood = now.saturating_sub(known.since) >= response.lifetime.max(LEAST_STANDING);
             match known.replacements_left.max(has_stood.into()).checked_sub(1) {
                 Some(left) if !response.is_error && until > now => {
-                    (replacements_left, lesson.has_replaced) = (left, true)
+                    (replacements_left, lesson.has_replaced) = (left, true);
                 }
                 _ => return lesson,
             }

@@ -154,7 +154,7 @@ impl<'a> Determiniser<'a> {
                 Node::Start(next) => pending.extend(position.is_start.then_some((next, conditions))),
                 Node::Fork(_) if !seen.insert(thread) => {}
                 Node::Fork(ref branches) => {
-                    pending.extend(branches.iter().map(|&branch| (branch, conditions)))
+                    pending.extend(branches.iter().map(|&branch| (branch, conditions)));
                 }
                 Node::Behind { body_end, is_negated, next } => {
                     let has_ended =

@@ -1,0 +1,178 @@
+//! Reading one log, and refusing one whose figures would mislead.
+
+use std::io::Read;
+
+use anyhow::{Result, bail};
+
+use super::batch::{Batch, Request, Summary, Unreadable};
+use super::fields::Fields;
+use super::list::URL_LIST;
+use super::parser::{Entry, Parser};
+use crate::bytes::number;
+use crate::input::{self, Lines, Next};
+use crate::messages::{excerpt, warn};
+
+pub(super) const EXPECTED: &str = "expected the common or combined log format or another with a quoted request, W3C, \
+    JSON lines, CSV or TSV with a header, what varnishlog prints, or one URL a line. --fields names the fields of any other";
+const HEADERLESS: &str = "it looks like CSV or TSV without a header. Add one, or number the columns, as in \
+    --fields url=1,status=2,size=3";
+
+/// With so much of nothing in a row it is no log, and may be a compression bomb.
+const MOST_IDLE_BYTES: usize = 64 << 20;
+const MOST_IDLE_LINES: u64 = 1_000_000;
+
+#[derive(Default)]
+struct Counts {
+    readable: u64,
+    unreadable: u64,
+    first_unreadable: Option<Unreadable>,
+    first_unreadable_has_columns: bool,
+    /// Since the last request.
+    idle_bytes: usize,
+    idle_lines: u64,
+    /// Lines of a URL list that have a number as a column of CSV, and those where it could be a status.
+    with_number: u64,
+    with_status: u64,
+}
+
+struct Log<'a> {
+    name: &'a str,
+    parser: Parser,
+    counts: Counts,
+    summary: &'a mut Summary,
+    batch: Batch,
+}
+
+/// Calls `hand_over` before each wait for more input.
+pub(super) fn read(
+    stream: impl Read,
+    name: &str,
+    fields: &Fields,
+    summary: &mut Summary,
+    mut hand_over: impl FnMut(Batch, &Summary) -> Result<()>,
+) -> Result<()> {
+    let mut lines = Lines::new(input::decoded(stream)?);
+    let mut log = Log {
+        name,
+        parser: Parser::new(fields),
+        counts: Counts::default(),
+        summary,
+        batch: Batch::default(),
+    };
+    loop {
+        match lines.next() {
+            Next::Line(number, line) => {
+                let entry = line.map_or(Entry::Unreadable, |line| log.parser.parse(line));
+                if entry == Entry::Unreadable && log.counts.first_unreadable.is_none() {
+                    log.counts.first_unreadable_has_columns = line.is_ok_and(has_url_column);
+                    log.note_first_unreadable(number, line.map_or_else(|fault| fault.to_string(), excerpt));
+                }
+                log.add(&entry);
+            }
+            Next::Starved
+                if log.counts.idle_bytes > MOST_IDLE_BYTES || log.counts.idle_lines > MOST_IDLE_LINES =>
+            {
+                return log.counts.refuse("it goes on for 64 MiB or a million lines with no request");
+            }
+            Next::Starved => {
+                hand_over(std::mem::take(&mut log.batch), log.summary)?;
+                log.counts.idle_bytes += lines.fill()?;
+            }
+            Next::End => break,
+        }
+    }
+    while let Some(entry) = log.parser.finish() {
+        log.add(&entry);
+    }
+    log.counts.judge(name)?;
+    hand_over(log.batch, log.summary)
+}
+
+fn has_url_column(line: &[u8]) -> bool {
+    let mut columns =
+        line.split(|byte| b",\t".contains(byte)).map(|column| column.strip_prefix(b"\"").unwrap_or(column));
+    columns.clone().count() > 1
+        && columns.any(|column| column.starts_with(b"/") || column.starts_with(b"http"))
+}
+
+impl Log<'_> {
+    fn note_first_unreadable(&mut self, line: u64, text: String) {
+        let unreadable =
+            self.counts.first_unreadable.insert(Unreadable { file: self.name.into(), line, text });
+        self.summary.first_unreadable.get_or_insert_with(|| unreadable.clone());
+    }
+
+    fn add(&mut self, entry: &Entry) {
+        let (counts, summary, record) = (&mut self.counts, &mut *self.summary, &self.parser.record);
+        match *entry {
+            Entry::NoRequest => return,
+            Entry::Unreadable => {
+                counts.unreadable += 1;
+                counts.idle_lines += 1;
+                summary.unreadable += 1;
+                return;
+            }
+            Entry::OtherMethod => summary.other_methods += 1,
+            Entry::Cacheable(format) => {
+                summary.requests += 1;
+                if !summary.formats.contains(&format) {
+                    summary.formats.push(format);
+                }
+                if format == URL_LIST {
+                    counts.note_columns(&record.url);
+                }
+                let page_size =
+                    record.size.filter(|_| record.status == Some(200) && record.method != b"HEAD");
+                self.batch.push(Request {
+                    host: &record.host,
+                    url: &record.url,
+                    status: record.status,
+                    page_size,
+                });
+            }
+        }
+        (counts.readable, counts.idle_bytes, counts.idle_lines) = (counts.readable + 1, 0, 0);
+    }
+}
+
+impl Counts {
+    fn note_columns(&mut self, url: &[u8]) {
+        let Some(comma) = memchr::memchr(b',', url) else { return };
+        let mut numbers = url[comma + 1..].split(|&byte| byte == b',').filter_map(number::<u64>).peekable();
+        self.with_number += u64::from(numbers.peek().is_some());
+        self.with_status +=
+            u64::from(numbers.any(|status| matches!(status, 200..=206 | 301..=308 | 400..=499 | 500..=504)));
+    }
+
+    fn judge(&self, name: &str) -> Result<()> {
+        let is_nearly_all = |count: u64| count > 0 && count * 10 >= self.readable * 9;
+        let way_out = "If the commas belong to the URLs, give --fields url=1,separator=tab";
+        if self.readable == 0 && self.unreadable > 0 {
+            return self.refuse("no line can be read");
+        } else if self.unreadable > self.readable {
+            return self.refuse(&format!(
+                "{} of {} lines cannot be read",
+                self.unreadable,
+                self.unreadable + self.readable
+            ));
+        } else if is_nearly_all(self.with_status) {
+            bail!("{HEADERLESS}. {way_out}");
+        } else if is_nearly_all(self.with_number) {
+            warn(format_args!("{name}: {HEADERLESS}. {way_out}"));
+        }
+        Ok(())
+    }
+
+    fn refuse(&self, cause: &str) -> Result<()> {
+        let advice = if self.first_unreadable_has_columns {
+            format!("{HEADERLESS},separator=comma; or name the URL's column, as in --fields url=NAME")
+        } else {
+            EXPECTED.into()
+        };
+        let example = self
+            .first_unreadable
+            .as_ref()
+            .map(|Unreadable { line, text, .. }| format!(". Line {line}: {text}"));
+        bail!("{cause}; {advice}{}", example.unwrap_or_default())
+    }
+}

@@ -1,0 +1,81 @@
+//! What the reader of each format does, and what it gives.
+
+use crate::bytes::{number, split_authority, split_once};
+
+/// Reads the lines of one file, in order, that no reader before it has claimed.
+pub(super) trait Format {
+    /// `record` is empty.
+    fn read(&mut self, line: &[u8], record: &mut Record) -> Line;
+
+    /// A request that was still open at the end of the file.
+    fn finish(&mut self, _: &mut Record) -> Option<&'static str> {
+        None
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Line {
+    /// It is not in this format.
+    Foreign,
+    /// The record holds its request. This is the format's name.
+    Request(&'static str),
+    /// It is in this format and holds no request, or only a part of one.
+    Other,
+    /// It is in this format, but cannot be read.
+    Damaged,
+    /// It wraps this line.
+    Wrapper(Vec<u8>),
+}
+
+/// One request, as a log has it.
+#[derive(Clone, Default)]
+pub(super) struct Record {
+    /// Empty if the log does not say.
+    pub(super) method: Vec<u8>,
+    pub(super) host: Vec<u8>,
+    pub(super) url: Vec<u8>,
+    pub(super) status: Option<u16>,
+    pub(super) size: Option<u64>,
+}
+
+pub(super) fn is_method(word: &[u8]) -> bool {
+    word.first().is_some_and(u8::is_ascii_uppercase)
+        && word.iter().all(|&byte| byte.is_ascii_uppercase() || byte == b'-')
+}
+
+impl Record {
+    pub(super) fn clear(&mut self) {
+        [&mut self.method, &mut self.host, &mut self.url].into_iter().for_each(Vec::clear);
+        (self.status, self.size) = (None, None);
+    }
+
+    pub(super) fn set_response(&mut self, status: Option<&[u8]>, size: Option<&[u8]>) {
+        self.status = status.and_then(number).filter(|status| (100..1000).contains(status));
+        self.size = size.and_then(number);
+    }
+
+    /// Whether it is a GET or HEAD, or `None` if it is no request at all.
+    ///
+    /// `url` may be a request line or absolute. It is left as Varnish has it, and `host` in lower case.
+    pub(super) fn settle(&mut self) -> Option<bool> {
+        if self.url.first().is_some_and(u8::is_ascii_uppercase)
+            && let Some((method, rest)) = split_once(&self.url, b' ').filter(|(method, _)| is_method(method))
+        {
+            let protocol = memchr::memrchr(b' ', rest).filter(|&at| rest[at..].starts_with(b" HTTP/"));
+            let (start, len) = (method.len() + 1, protocol.unwrap_or(rest.len()));
+            method.clone_into(&mut self.method);
+            self.url.truncate(start + len);
+            self.url.drain(..start);
+        }
+        if !matches!(&self.method[..], b"" | b"GET" | b"HEAD") {
+            return is_method(&self.method).then_some(false);
+        }
+        if let Some((host, rest)) = split_authority(&self.url) {
+            let (start, lacks_path) = (self.url.len() - rest.len(), !rest.starts_with(b"/"));
+            host.clone_into(&mut self.host);
+            self.url.splice(..start, lacks_path.then_some(b'/'));
+        }
+        self.host.make_ascii_lowercase();
+        (self.url.starts_with(b"/") && memchr::memchr(0, &self.url).is_none()).then_some(true)
+    }
+}

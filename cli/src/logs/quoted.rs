@@ -1,0 +1,128 @@
+//! Lines with a request in quotes. What stands around it tells who wrote them.
+
+use super::format::{Format, Line, Record, is_method};
+use super::words::{closing_quote, is_domain, unescape, unquoted, virtual_host, words};
+use crate::bytes::{number, split_authority, split_once, unescaped};
+
+pub(super) const COMBINED: &str = "common or combined";
+
+pub(super) struct Quoted;
+
+/// What precedes the request, the request without its quotes, and what follows.
+fn split(line: &[u8]) -> Option<[&[u8]; 3]> {
+    let opens_request = |&at: &usize| {
+        let start = &line[at + 1..line.len().min(at + 24)];
+        (at == 0 || b" \t".contains(&line[at - 1]))
+            && split_once(start, b' ').is_some_and(|(word, _)| is_method(word))
+    };
+    // After a time in brackets only the request can stand, whatever it holds.
+    let open =
+        memchr::memchr_iter(b'"', line).find(|at| opens_request(at) || line[..*at].ends_with(b"] "))?;
+    let open = Some(open).filter(opens_request).or_else(|| {
+        let next = open + 1 + closing_quote(&line[open + 1..])? + 2;
+        Some(next).filter(|&at| line.get(at) == Some(&b'"')).filter(opens_request)
+    })?;
+    let (request, rest) = line[open + 1..].split_at(closing_quote(&line[open + 1..])?);
+    Some([line[..open].trim_ascii_end(), request, &rest[1..]])
+}
+
+impl Format for Quoted {
+    fn read(&mut self, line: &[u8], record: &mut Record) -> Line {
+        let Some([before, request, after]) = split(line) else { return Line::Foreign };
+        unescape(request, &mut record.url);
+        let name = if before.ends_with(b"]") {
+            envoy(before, after, record).unwrap_or_else(|| combined(before, after, record))
+        } else {
+            let maker = haproxy(before, record)
+                .or_else(|| s3(before, after, record))
+                .or_else(|| balancer(before, record));
+            maker.unwrap_or_else(|| {
+                combined(before, after, record);
+                "quoted request"
+            })
+        };
+        Line::Request(name)
+    }
+}
+
+fn backwards(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.rsplit(|&byte| byte == b' ').filter(|word| !word.is_empty())
+}
+
+fn is_count(word: &[u8]) -> bool {
+    number::<u64>(word).is_some()
+}
+
+fn set_host(record: &mut Record, host: Option<&[u8]>) {
+    record.host.extend_from_slice(host.filter(|&host| host != b"-").unwrap_or_default());
+}
+
+/// `[host] client ident user [time] "request" status size`
+fn combined(before: &[u8], after: &[u8], record: &mut Record) -> &'static str {
+    let mut tail = words(after).map(unquoted);
+    record.set_response(tail.next(), tail.next());
+    let mut head = backwards(&before[..memchr::memrchr(b'[', before).unwrap_or(0)]).skip(2);
+    // Where the client would be `-`, a user's name has a space in it.
+    if head.next().is_some_and(|client| client != b"-") {
+        set_host(record, head.next().and_then(virtual_host));
+    }
+    COMBINED
+}
+
+/// `[ISO time] "request" status flags... received sent duration upstream "for" "agent" "id" "host"`
+fn envoy(before: &[u8], after: &[u8], record: &mut Record) -> Option<&'static str> {
+    before[memchr::memrchr(b'[', before)?..].get(11).filter(|&&byte| byte == b'T')?;
+    let tail: Vec<&[u8]> = words(after).take(16).collect();
+    let counts = tail.windows(3).skip(2).position(|run| run.iter().all(|word| is_count(word)))? + 2;
+    record.set_response(Some(tail[0]), Some(tail[counts + 1]));
+    set_host(record, tail.get(counts + 7).copied().map(unquoted));
+    Some("Envoy")
+}
+
+/// `... 10/0/30/69/109 status size ... {captured|headers} "request"`
+fn haproxy(before: &[u8], record: &mut Record) -> Option<&'static str> {
+    let is_timers = |word: &&[u8]| {
+        let timers = word.split(|&byte| byte == b'/');
+        timers.clone().count() == 5 && timers.map(number::<i64>).all(|timer| timer.is_some())
+    };
+    let mut rest = words(before).skip_while(|word| !is_timers(word)).skip(1);
+    record.set_response(Some(rest.next()?), rest.next());
+    let captured =
+        split_once(before, b'{').and_then(|(_, rest)| split_once(rest, b'}')).unwrap_or_default().0;
+    let mut headers = captured.split(|&byte| byte == b'|');
+    set_host(record, headers.find(|header| is_domain(crate::bytes::before(header, b':'))));
+    record.url = unescaped(&record.url, b'#', |_| true).into();
+    Some("HAProxy")
+}
+
+/// `... REST.GET.OBJECT key "request" status error size ...`, with the host in the 14th field after it.
+fn s3(before: &[u8], after: &[u8], record: &mut Record) -> Option<&'static str> {
+    backwards(before)
+        .nth(1)
+        .filter(|action| action.starts_with(b"REST.") || action.starts_with(b"WEBSITE."))?;
+    let mut tail = words(after);
+    record.set_response(tail.next(), tail.nth(1));
+    set_host(record, tail.nth(10));
+    Some("S3")
+}
+
+/// `... time time time status target-status received sent "request"`
+fn balancer(before: &[u8], record: &mut Record) -> Option<&'static str> {
+    let head: Vec<&[u8]> = backwards(before).take(7).collect();
+    let &[sent, received, _, status, _, _, time] = &head[..] else { return None };
+    (is_count(sent) && is_count(received) && number::<f64>(time).is_some()).then_some(())?;
+    record.set_response(Some(status), Some(sent));
+    // It adds the listener's port to the host that the client sent.
+    let (_, target) = split_once(&record.url, b' ')?;
+    if let Some((host, rest)) = split_authority(target)
+        && let Some(port) = [":80", ":443"].into_iter().find(|port| host.ends_with(port.as_bytes()))
+    {
+        let end = record.url.len() - rest.len();
+        record.url.drain(end - port.len()..end);
+    }
+    Some("ALB or ELB")
+}
+
+pub(super) fn holds_request(line: &[u8]) -> bool {
+    split(line).is_some()
+}

@@ -1,0 +1,98 @@
+//! How the VCL uses a filter: in which mode, and what else it does to the URL.
+
+use anyhow::{Result, bail};
+use querystring_engine::Mode;
+
+use super::arguments::bind;
+use super::lexer::{Token, bracketed};
+use crate::choices::MODES;
+
+/// What follows the dotted name that `tokens` start with, if it is `name`.
+fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
+    for (place, part) in name.iter().enumerate() {
+        if place > 0 {
+            tokens = tokens.split_first().filter(|(dot, _)| dot.is(b'.'))?.1;
+        }
+        tokens = tokens.split_first().filter(|(word, _)| word.word() == Some(part))?.1;
+    }
+    Some(tokens)
+}
+
+fn suffixes(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
+    (0..tokens.len()).filter(|&at| at == 0 || !tokens[at - 1].is(b'.')).map(|at| &tokens[at..])
+}
+
+/// The mode of the filter's `apply` calls, or else of its `extract` calls.
+pub(super) fn mode(tokens: &[Token], filter: &str) -> Result<Mode> {
+    for method in ["apply", "extract"] {
+        let mut first: Option<(Mode, &Token)> = None;
+        for call in suffixes(tokens) {
+            let Some(rest) = after(call, &[filter, method]) else { continue };
+            let [_, mode] = bind(&call[0], bracketed(rest).0, ["url", "mode"])?;
+            let mode = mode.choice(MODES)?.unwrap_or(Mode::Drop);
+            let (earlier, place) = *first.get_or_insert((mode, &call[0]));
+            if earlier != mode {
+                let (here, there) = (call[0].place(), place.place());
+                bail!(
+                    "{here}: {filter}.{method} has another mode at {there}; say which you mean with --mode"
+                );
+            }
+        }
+        if let Some((mode, _)) = first {
+            return Ok(mode);
+        }
+    }
+    Ok(Mode::Drop)
+}
+
+/// The filter whose plain result on the URL `expression` is.
+fn applied_filter(expression: &[Token]) -> Option<&str> {
+    let filter = expression.first()?.word()?;
+    let (arguments, []) = bracketed(after(expression, &[filter, "apply"])?) else { return None };
+    let [url, _] = bind(&expression[0], arguments, ["url", "mode"]).ok()?;
+    url.tokens().is_none_or(is_the_url).then_some(filter)
+}
+
+fn is_the_url(expression: &[Token]) -> bool {
+    ["req", "bereq"].iter().any(|side| after(expression, &[side, "url"]).is_some_and(<[Token]>::is_empty))
+}
+
+/// The value of a statement that sets the URL, or that hashes something made from it.
+fn new_url<'a>(statement: &'a [Token], subroutine: &str) -> Option<&'a [Token]> {
+    if let Some(rest) = after(statement, &["hash_data"]) {
+        let value = bracketed(rest).0;
+        let reads_url = suffixes(value).any(|part| after(part, &["req", "url"]).is_some());
+        return (reads_url && !is_the_url(value)).then_some(value);
+    }
+    let target = after(statement, &["set"])?;
+    // A retry of a fetch changes neither the key nor what the back end is asked first.
+    let in_fetch = after(target, &["bereq", "url"]).filter(|_| subroutine != "vcl_backend_response");
+    after(target, &["req", "url"]).or(in_fetch)?.get(1..)
+}
+
+/// Where the URL is changed by more than `filter`. Another filter in a branch of its own is for other URLs.
+pub(super) fn other_changes(tokens: &[Token], filter: &str, filters: &[&str]) -> Vec<String> {
+    let (mut blocks, mut subroutine, mut start) = (Vec::new(), "", 0);
+    let mut changes = Vec::new();
+    for (at, token) in tokens.iter().enumerate().filter(|(_, token)| b"{};".iter().any(|&end| token.is(end)))
+    {
+        let statement = &tokens[std::mem::replace(&mut start, at + 1)..at];
+        if token.is(b'{') {
+            if blocks.is_empty() {
+                subroutine = statement.last().and_then(Token::word).unwrap_or_default();
+            }
+            blocks.push(at);
+        } else if token.is(b'}') {
+            blocks.pop();
+        } else if let Some(value) = new_url(statement, subroutine) {
+            let by = applied_filter(value).filter(|name| filters.contains(name));
+            changes.push((&statement[0], by, blocks.last().copied().filter(|_| blocks.len() > 1)));
+        }
+    }
+    let own_branches: Vec<_> =
+        changes.iter().filter(|(_, by, _)| *by == Some(filter)).map(|change| change.2).collect();
+    let is_other = |by: Option<&str>, branch: Option<usize>| {
+        by.is_none_or(|by| by != filter && (branch.is_none() || own_branches.contains(&branch)))
+    };
+    changes.iter().filter(|&&(_, by, branch)| is_other(by, branch)).map(|(token, ..)| token.place()).collect()
+}
