@@ -2,19 +2,20 @@
 
 PREFIX ?= /usr/local
 TARGET := $(or $(CARGO_TARGET_DIR),target)
-SUITES ?= bookworm trixie sid
+SUITES ?= bullseye bookworm trixie sid aarch64 musl
 
 # These are read when used, since a goal may install Varnish first.
 VMODDIR ?= $(shell pkg-config --variable=vmoddir varnishapi)
-IS_7_1 = $(filter 7.1.%,$(shell pkg-config --modversion varnishapi))
-FEATURES = --no-default-features --features $(if $(IS_7_1),varnish-7-1,varnish-current)
+FEATURE = $(shell tools/varnish.sh feature)
+FEATURES = --no-default-features --features $(FEATURE)
+IS_7_1 = $(filter varnish-7-1,$(FEATURE))
 # The bindings for 7.1 need an old libclang, and bindgen would take the newest.
 HAS_NEWER_CLANG = $(filter-out /usr/lib/llvm-14/%,$(wildcard /usr/lib/llvm-*/lib/libclang*.so*))
 OLD_CLANG = $(if $(LIBCLANG_PATH),,$(and $(IS_7_1),$(HAS_NEWER_CLANG),$(wildcard /usr/lib/llvm-14/lib)))
 CARGO = $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG) )cargo
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
-.PHONY: build deps demo test lint bench fuzz soak matrix docs deb install uninstall help
+.PHONY: build deps demo test lint bench fuzz guided-fuzz soak matrix docs deb deb-test rpm install uninstall help
 .NOTPARALLEL:
 
 build: deps ## Build the module and the command in target/release
@@ -22,6 +23,7 @@ build: deps ## Build the module and the command in target/release
 
 deps: ## Install the Debian packages that building needs
 	@tools/deps.sh build
+	@tools/varnish.sh check
 
 demo: build ## Show hits and misses in a real varnishd, with and without the module
 	@$(RUN_TOOL) demo
@@ -30,14 +32,17 @@ test: deps ## Run every test
 	@tools/deps.sh test
 	$(CARGO) test --locked --no-fail-fast $(FEATURES)
 
-lint: deps ## Check formatting, types, clippy on both adapters, the scripts and the generated docs
-	@tools/deps.sh lint docs
+lint: deps ## Check formatting, types, clippy on each adapter, the scripts and the generated docs
+	@tools/deps.sh lint docs test
 	cargo fmt --all --check
 	$(CARGO) check --locked --workspace $(FEATURES)
 	$(CARGO) clippy --locked --workspace --all-targets $(FEATURES),fault-injection -- -D warnings
-	DOCS_RS=1 VARNISHAPI_NO_PKG_CONFIG=1 $(CARGO) clippy --locked --target-dir $(TARGET)/other-adapter --package vmod-querystring \
-		--no-default-features --features $(if $(IS_7_1),varnish-current,varnish-7-1) -- -D warnings
-	shellcheck tools/*.sh .ci/run
+	for feature in $(filter-out $(FEATURE),varnish-7-1 varnish-current varnish-headers); do \
+		DOCS_RS=1 VARNISHAPI_NO_PKG_CONFIG=1 $(CARGO) clippy --locked --target-dir $(TARGET)/other-adapter \
+			--package vmod-querystring --no-default-features --features $$feature -- -D warnings || exit; \
+	done
+	shellcheck tools/*.sh tests/*.sh .ci/run
+	php -l cli/tests/site.php
 	tools/docs.sh --check
 
 bench: build ## Time the module beside its rivals; RIVALS=folder adds the C modules, ONLY=part picks a part
@@ -47,12 +52,16 @@ bench: build ## Time the module beside its rivals; RIVALS=folder adds the C modu
 fuzz: deps ## Check 100 million random inputs against the model; INPUTS=n and SEED=n vary the run
 	@$(CARGO) run --quiet --locked --profile fuzz --package querystring-testkit --example fuzz -- $(or $(INPUTS),100000000) $(SEED)
 
+guided-fuzz: deps ## Fuzz each parser, guided by coverage; SECONDS_EACH=n and FUZZERS=name vary the run
+	@tools/deps.sh fuzz
+	tools/fuzz.sh $(TARGET) $(or $(SECONDS_EACH),300) $(FUZZERS)
+
 soak: build ## Load, use and discard VCL 100 times under checked traffic
 	@$(RUN_TOOL) soak
 
-matrix: ## Run the tests on Varnish 7.1, 7.7 and Vinyl Cache 9.0, in Debian roots; SUITES=sid picks one
+matrix: ## Run the tests in Debian roots, on ARM and on musl; SUITES=sid picks one, PREFIXES=folder adds a Varnish
 	@tools/deps.sh matrix
-	tools/matrix.sh $(SUITES)
+	tools/matrix.sh $(SUITES) $(abspath $(PREFIXES))
 
 docs: deps ## Write the reference and the manual page from vmod.vcc
 	@tools/deps.sh docs
@@ -62,6 +71,14 @@ deb: build ## Build a Debian package in target/deb
 	@tools/deps.sh deb
 	tools/deb.sh $(TARGET)
 
+deb-test: build ## Build and install the Debian package beside stand-ins for other packages, in a scratch root
+	@tools/deps.sh deb
+	tests/deb.sh $(TARGET)
+
+rpm: build ## Build an RPM package in target/rpm
+	@tools/deps.sh rpm
+	tools/rpm.sh $(TARGET)
+
 install: ## Install what `make` built; honours DESTDIR, PREFIX and VMODDIR
 	@tools/install.sh install "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)"
 
@@ -69,4 +86,4 @@ uninstall: ## Remove what `make install` installed
 	@tools/install.sh uninstall "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)"
 
 help:
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 13

@@ -1,14 +1,15 @@
 //! Runs each `.vtc` file in this folder as one test, under `varnishtest`.
 //!
 //! The files can `import querystring` and `include` an example by its name. `${stage}` is the folder
-//! that holds both, and `${fault_injection}` is a module that panics on request.
+//! that holds both, and `${fault_injection}` is a module that panics on request. A file whose first line is
+//! `# Needs Varnish X.Y.` must fail to compile on an older one.
 
 use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
 use libtest_mimic::{Arguments, Failed, Trial};
-use querystring_testkit::server::{Build, Stage, repository, varnish_tool};
+use querystring_testkit::server::{Build, Stage, repository, varnish_tool, version};
 
 fn main() -> ExitCode {
     let mut files: Vec<_> =
@@ -25,17 +26,40 @@ fn run(path: &Path) -> Result<(), Failed> {
     let stage = Stage::new(Build::Release);
     let mut command = varnish_tool("varnishtest");
     command.args(["-t", "60", "-b", "16M"]).arg(format!("-Dstage={}", stage.path().display()));
-    if fs::read_to_string(path)?.contains("${fault_injection}") {
+    let script = fs::read_to_string(path)?;
+    if script.contains("${fault_injection}") {
         let module = stage.write("fault_injection.so", fs::read(Build::FaultInjection.module())?);
         command.arg(format!("-Dfault_injection={}", module.display()));
     }
     for parameter in stage.parameters() {
         command.args(["-p", &parameter]);
     }
-    let output = command.arg(path).output();
+    let output = command.arg(stage.write("test.vtc", with_repeats(&script))).output();
     let output =
         output.map_err(|cause| format!("cannot run `varnishtest` ({cause}): `make test` installs it"))?;
     let log = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
-    // A test that skips itself also exits with zero.
-    if output.status.success() && log.contains(" passed (") { Ok(()) } else { Err(log.into()) }
+    let is_as_expected = if version() < oldest_version(&script) {
+        log.contains("VCL compilation failed")
+    } else {
+        // A test that skips itself also exits with zero.
+        output.status.success() && log.contains(" passed (")
+    };
+    if is_as_expected { Ok(()) } else { Err(log.into()) }
+}
+
+fn oldest_version(script: &str) -> (u32, u32) {
+    let Some(needs) = script.strip_prefix("# Needs Varnish ") else { return (0, 0) };
+    let mut numbers = needs.split('.').map(|number| number.parse().unwrap());
+    (numbers.next().unwrap(), numbers.next().unwrap())
+}
+
+/// Before version 7, `varnishtest` lacks this macro.
+fn with_repeats(script: &str) -> String {
+    let mut parts = script.split("${string,repeat,");
+    let start = parts.next().unwrap().to_owned();
+    parts.fold(start, |done, part| {
+        let (arguments, rest) = part.split_once('}').unwrap();
+        let (count, text) = arguments.split_once(',').unwrap();
+        done + &text.repeat(count.parse().unwrap()) + rest
+    })
 }

@@ -13,11 +13,13 @@ doc=$root/usr/share/doc/$package
 vmoddir=$(pkg-config --variable=vmoddir varnishapi)
 maintainer="${DEBFULLNAME:-The $package authors} <${DEBEMAIL:-$package@packages.invalid}>"
 version=$(cargo pkgid --package $package | sed 's/.*[#@]//')+varnish$(pkg-config --modversion varnishapi)
+# libvmod-querystring's package has this name too, at Varnish's version. The epoch puts this one above it.
+epoch=1
 architecture=$(dpkg --print-architecture)
 
-# The package of varnishd provides a name for each ABI that it can load. The last is the newest.
-server=$(dpkg --search "$(realpath "$(command -v varnishd)")" | cut -d: -f1)
-abi=$(dpkg-query --show --showformat '${Provides}' "$server" | grep -oE '[a-z]+abi-[0-9]+\.[0-9]+' | sort -V | tail -n 1)
+# The package of varnishd provides names for the ABI that it can load. Of Debian's, the last is the newest.
+provided=$(tools/varnish.sh package)
+abi=$(echo "$provided" | grep -oE 'varnishd-vrt \(= [0-9.]+\)|[a-z]+abi-[0-9]+\.[0-9]+' | sort -V | tail -n 1)
 [ -n "$abi" ] || { echo "No Debian package of varnishd names its ABI. Use \`make install\`." >&2 && exit 1; }
 
 rm -rf "$out"
@@ -28,14 +30,9 @@ install -D -m 644 -t "$doc/examples" examples/*.vcl
 install -m 644 README.md "$doc"
 install -D -m 644 -t "$doc/docs" docs/*.md docs/*.rst
 { cat LICENSE && printf '\nThe licences of the Rust crates that are linked in are in crate-licences.gz.\n'; } >"$doc/copyright"
-cargo tree --locked --all-features --edges normal --prefix none | sed -n 's/^\([^ ]*\) v\([^ ]*\)$/\1-\2/p' | sort -u |
-    while read -r crate; do
-        for file in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$crate"/LICEN*; do
-            if [ -f "$file" ]; then printf '\n===== %s %s\n\n' "$crate" "${file##*/}" && cat "$file"; fi
-        done
-    done >"$doc/crate-licences"
+tools/crate-licences.sh >"$doc/crate-licences"
 printf '%s (%s) unstable; urgency=medium\n\n  * Built for %s.\n\n -- %s  %s\n' \
-    $package "$version" "$abi" "$maintainer" "$(date -R -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")" >"$doc/changelog"
+    $package "$epoch:$version" "$abi" "$maintainer" "$(date -R -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")" >"$doc/changelog"
 gzip -9n "$doc/changelog" "$doc/crate-licences" "$root"/usr/share/man/man?/*
 
 cd "$out"
@@ -44,7 +41,7 @@ echo "Source: $package" >debian/control
 libraries=$(dpkg-shlibdeps --warnings=0 -O "$@" | sed 's/^shlibs:Depends=//')
 cat >"$root/DEBIAN/control" <<CONTROL
 Package: $package
-Version: $version
+Version: $epoch:$version
 Architecture: $architecture
 Maintainer: $maintainer
 Installed-Size: $(du -sk "$root/usr" | cut -f1)

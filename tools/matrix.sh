@@ -1,6 +1,8 @@
 #!/bin/sh
-# Runs `make test` in a minimal root of each Debian suite, on the Varnish that the suite ships.
-# Usage: tools/matrix.sh SUITE...
+# Runs `make test` on other systems. Usage: tools/matrix.sh PLACE..., each of which is one of:
+#   a Debian suite    in a minimal root, on the Varnish that the suite ships
+#   aarch64 or musl   what tools/cross.sh runs, in the root of sid
+#   /a/prefix         here, on the Varnish that is installed there
 # The roots are kept in $MATRIX_DIR for the next run. MATRIX_GOALS replaces the goal `test`.
 set -eu
 PATH=$PATH:/usr/sbin
@@ -18,7 +20,8 @@ create() {
 
 # Runs as root in a mount namespace of its own, so the mounts end with it.
 run_in_root() {
-    suite=$1 root=$2 rust=$3 registry=$4 goals=$5
+    suite=$1 root=$2 rust=$3 registry=$4
+    shift 4
     [ -e "$root/created" ] || create "$suite" "$root"
     # varnishd must resolve this name, and debootstrap writes no hosts file.
     echo '127.0.0.1 localhost' >"$root/etc/hosts"
@@ -32,9 +35,8 @@ run_in_root() {
     mount --bind -o ro . "$root/src"
     mount --bind -o ro "$rust" "$root/rust"
     mount --bind "$registry" "$root/cargo/registry"
-    # shellcheck disable=SC2086 # The goals are meant to be split.
-    chroot "$root" env -i HOME=/root PATH=/rust/bin:/usr/sbin:/usr/bin CARGO_HOME=/cargo \
-        CARGO_NET_OFFLINE=true CARGO_TARGET_DIR=/target make -C /src $goals
+    chroot "$root" env -i -C /src HOME=/root PATH=/rust/bin:/usr/sbin:/usr/bin CARGO_HOME=/cargo \
+        CARGO_NET_OFFLINE=true CARGO_TARGET_DIR=/target "$@"
 }
 
 if [ "$1" = --as-root ]; then
@@ -45,18 +47,40 @@ fi
 
 sudo=
 [ "$(id -u)" = 0 ] || sudo=sudo
+
+in_root() {
+    suite=$1
+    shift
+    $sudo unshare --mount "$0" --as-root "$suite" "$roots/$suite" "$(rustc --print sysroot)" \
+        "${CARGO_HOME:-$HOME/.cargo}/registry" "$@"
+}
+
+# A folder of its own keeps these builds from what `make install` would install.
+in_prefix() {
+    prefix=$1
+    shift
+    PATH=$prefix/sbin:$prefix/bin:$PATH PKG_CONFIG_PATH=$prefix/lib/pkgconfig:$prefix/lib64/pkgconfig \
+        CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-target}/prefixes "$@"
+}
+
+# shellcheck disable=SC2086 # The goals are meant to be split.
+run() {
+    case $1 in
+    aarch64 | musl) in_root sid tools/cross.sh "$1" && outcome=passed ;;
+    /*)
+        [ -x "$1/sbin/varnishd" ] || { echo "There is no $1/sbin/varnishd." >&2 && return 1; }
+        in_prefix "$1" make $goals && outcome="passed on $(in_prefix "$1" tools/varnish.sh check)"
+        ;;
+    *) in_root "$1" make $goals && outcome="passed on $(in_root "$1" tools/varnish.sh check)" ;;
+    esac
+}
+
 cargo fetch --locked
 summary=
 status=0
-for suite in "$@"; do
-    if $sudo unshare --mount "$0" --as-root "$suite" "$roots/$suite" "$(rustc --print sysroot)" \
-        "${CARGO_HOME:-$HOME/.cargo}/registry" "$goals"; then
-        outcome="passed on Varnish $($sudo chroot "$roots/$suite" pkg-config --modversion varnishapi)"
-    else
-        outcome=FAILED
-        status=1
-    fi
-    summary="$summary$suite: $outcome
+for place in "$@"; do
+    run "$place" || { outcome=FAILED && status=1; }
+    summary="$summary$place: $outcome
 "
 done
 printf '\n%s' "$summary"

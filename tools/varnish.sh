@@ -1,6 +1,6 @@
 #!/bin/sh
 # Facts about the Varnish that pkg-config and PATH name.
-# Usage: tools/varnish.sh feature|check
+# Usage: tools/varnish.sh feature|check|vrt|package
 set -eu
 PATH=$PATH:/usr/local/sbin:/usr/sbin
 
@@ -24,8 +24,20 @@ check() {
     echo "Varnish $version: bindings from $source (cargo feature $feature)."
 }
 
+# The version of the interface that a module is built for, such as 15.0.
+vrt() {
+    sed -n -E 's/^#define[[:space:]]+VRT_M(AJ|IN)OR_VERSION[[:space:]]+([0-9]+).*/\2/p' \
+        "$(pkg-config --variable=pkgincludedir varnishapi)/vrt.h" | paste -s -d .
+}
+
+# The version of the Debian package that holds varnishd, and the names that it provides.
+package() {
+    owner=$(dpkg-query --search "$(realpath "$(command -v varnishd)")" 2>/dev/null) || return 0
+    dpkg-query --show --showformat '${Version} ${Provides}\n' "${owner%%:*}"
+}
+
 case $1 in
 feature) echo $feature ;;
-check) check ;;
+check | vrt | package) $1 ;;
 *) echo "$0: unknown question: $1" >&2 && exit 2 ;;
 esac

@@ -184,6 +184,7 @@ fn an_origin_that_is_down_or_trickles_is_no_pass() {
 fn https_works_and_the_certificate_is_checked() {
     let [own, stranger] =
         [(); 2].map(|()| rcgen::generate_simple_self_signed(["www.example".into()]).unwrap());
+    #[expect(deprecated, reason = "it is the provider that the command has")]
     let config = rustls::ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
     let key = PrivateKeyDer::Pkcs8(own.signing_key.serialize_der().into());
     let config = config.with_safe_default_protocol_versions().unwrap().with_no_client_auth();

@@ -3,8 +3,8 @@
 
 $path = parse_url($_SERVER['REQUEST_URI'], PHP_URL_PATH);
 $query = $_SERVER['QUERY_STRING'] ?? '';
-$text = '<p>A page with enough words on it to tell it from another page of the same site.</p>';
-$nonce = '<input value="' . base64_encode(random_bytes(12)) . '">';
+$text = str_repeat('<p>A page with enough words on it to tell it from another page of the same site.</p>', 2);
+$nonce = '<input value="' . strtr(base64_encode(random_bytes(48)), 'abc', '+++') . '">';
 
 if ($path === '/reads') {
     echo isset($_GET['mc_cid']) ? 'Welcome, subscriber' : $text;

@@ -6,10 +6,10 @@ use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
-use common::{assert_refused, output, run, text};
+use common::{assert_refused, run, text};
 use fastrand::Rng;
 use querystring_testkit::call::Call;
-use querystring_testkit::server::{Build, Evaluator, Stage, repository};
+use querystring_testkit::server::{Build, Evaluator, Stage, repository, version};
 use querystring_testkit::{corpus, generate, shown};
 
 /// Compares each method of each filter, and the functions, on generated URLs.
@@ -40,7 +40,8 @@ fn assert_same_as_varnish(file: &Path, module: &str, filters: &[&str], names: &s
     let expressions: Vec<String> = calls.iter().map(|(expression, _)| expression.clone()).collect();
     let mut varnish = Evaluator::before(&format!("include \"{}\";", file.display()), &expressions, &[]);
     for (number, (_, arguments)) in calls.iter().enumerate() {
-        let printed = output(arguments, urls.join(&b'\n'));
+        // It may warn of the VCL's other changes to the URL.
+        let printed = common::run(arguments, urls.join(&b'\n')).stdout;
         let lines: Vec<&[u8]> = printed.split(|&byte| byte == b'\n').collect();
         assert_eq!(lines.len(), urls.len() + 1);
         for (url, line) in urls.iter().zip(lines) {
@@ -112,11 +113,19 @@ fn a_vcl_with_every_form_gives_the_same_bytes_as_in_varnish() {
         sub vcl_init { qf.add_string("late"); return (ok); }
         sub vcl_init { qf.add_string("returned"); }
         sub vcl_deliver { if (client.ip ~ office) { qf.add_string("delivering"); } }"#;
+    let older_spellings = [
+        ((6, 3), "import querystring as qs;", ""),
+        ((6, 3), "qs.", "querystring."),
+        ((6, 6), r#""""tri"ple""""#, r#"{"tri"ple"}"#),
+        ((7, 0), r#"+glob "STAGE/part-*.vcl""#, r#""STAGE/part-1.vcl"; include "STAGE/part-2.vcl""#),
+    ];
+    let lacking = older_spellings.into_iter().filter(|&(since, ..)| version() < since);
+    let vcl = lacking.fold(vcl.to_owned(), |vcl, (_, new, old)| vcl.replace(new, old));
     let vcl = vcl.replace("LIST", list.to_str().unwrap()).replace("STAGE", stage.path().to_str().unwrap());
     let file = stage.write("main.vcl", vcl);
     let kept = "block comment delivering hash returned slashes string unreached";
     let dropped = r#"after-blob short lo"ng tri"ple CONCAT_7x /x listed included nested second globbed outer inner late"#;
-    assert_same_as_varnish(&file, "qs", &["qf", "my-other"], &format!("{kept} {dropped} //x"));
+    assert_same_as_varnish(&file, "querystring", &["qf", "my-other"], &format!("{kept} {dropped} //x"));
     let url = format!("/?{}", format!("{dropped} {kept}").replace(' ', "&"));
     let result = text(&["extract", "--vcl", file.to_str().unwrap(), "--filter", "qf", &url], "");
     assert_eq!(result, kept.replace(' ', "&") + "\n");

@@ -71,7 +71,15 @@ fn each_parameter_gets_its_verdict_and_the_counts_behind_it() {
         vcl.split("# qf.add_string(").skip(1).map(|rest| rest.split(')').next().unwrap()).collect();
     assert_eq!(
         commented,
-        [r#""mc_cid", except = true"#, r#""cb""#, r#""ts""#, r#""_""#, r#""source""#, r#""seldom""#]
+        [
+            r#""mc_cid", except = true"#,
+            r#""cb""#,
+            r#""ts""#,
+            r#""source""#,
+            r#""zone""#,
+            r#""seldom""#,
+            r#""_""#
+        ]
     );
     assert!(
         vcl.contains("\n    qf.add_list(\"li_fat_id tduid\");\n")

@@ -5,7 +5,7 @@ use std::process::Command;
 use fastrand::Rng;
 use querystring_engine::{Escapes, Fate, Mode, Occurrence, Options, Order, Url};
 use querystring_testkit::call::Call;
-use querystring_testkit::definition::Definition;
+use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::model::Model;
 use querystring_testkit::{generate, properties, run_tool, shown};
 
@@ -26,8 +26,35 @@ fn functions_match_the_model() {
 }
 
 #[test]
+#[cfg(target_env = "gnu")]
 fn globs_match_fnmatch() {
     check(300_000, properties::globs_match_fnmatch);
+}
+
+/// Other C libraries are no oracle for odd globs, so there a digest of glibc's verdicts stands in.
+#[test]
+fn every_short_glob_gets_the_verdicts_of_glibc_on_any_c_library() {
+    const GLIBC: u64 = 16_713_186_253_813_245_548;
+    let pieces = ["", "*", "?", "[", "]", "!", "^", "-", "\\", "a", ".", "[:alpha:]", "[.a.]", "[=a=]"];
+    let subjects = ["a", "b", "\\", "^", "-", "]", "[", ".", "[a", "a]", "[]"];
+    let globs = (0..4).fold(vec![String::new()], |globs, _| {
+        globs.iter().flat_map(|glob| pieces.map(|piece| glob.clone() + piece)).collect()
+    });
+    let mut digest = 0_u64;
+    for glob in globs.iter().flat_map(|glob| [glob.clone(), format!("[{glob}]")]) {
+        let filter = Definition::default().with(Kind::Glob, [&glob]).filter();
+        for subject in subjects {
+            let is_match = APPLY.result(&filter, format!("?{subject}").as_bytes()).unwrap().is_empty();
+            #[cfg(target_env = "gnu")]
+            assert_eq!(
+                is_match,
+                querystring_testkit::model::fnmatch(glob.as_bytes(), subject.as_bytes()),
+                "{glob}"
+            );
+            digest = digest.wrapping_mul(1_000_003).wrapping_add(is_match.into());
+        }
+    }
+    assert_eq!(digest, GLIBC);
 }
 
 #[test]

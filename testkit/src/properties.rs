@@ -104,12 +104,7 @@ pub fn regexes_match_pcre2(rng: &mut Rng) -> usize {
     let options = Options { ignore_case: rng.u8(..4) == 0, ..Options::default() };
     let mut regexes: Vec<String> =
         (0..[1, 1, 1, 2, 2, 12][rng.usize(..6)]).map(|_| generate::regex(rng, 2)).collect();
-    regexes.retain(|regex| {
-        let mut builder = Definition::new(options).builder();
-        let is_accepted = builder.add(querystring_engine::Criterion::Regex(regex.as_bytes()), false).is_ok();
-        assert_eq!(is_accepted, pcre2::bytes::Regex::new(regex).is_ok(), "whether {regex} is valid");
-        is_accepted
-    });
+    regexes.retain(|regex| is_valid_regex(regex, options));
     let pieces = "a a b b A B c _ 1 - . ab abc sess é < ] { & \n \n \t \x0b \r 0123456789012345678901234567";
     if regexes.is_empty() { 0 } else { check_subjects(rng, options, Kind::Regex, &regexes, pieces) }
 }
@@ -126,9 +121,23 @@ pub fn lists_match_the_model(rng: &mut Rng) -> usize {
     check_subjects(rng, options, Kind::List, &[list], "a a b A ab abcdefgh ? [a] \\ é \" # *")
 }
 
-/// Subjects are escaped and then decoded by the filter, so that they can hold any byte.
 fn check_subjects(rng: &mut Rng, options: Options, kind: Kind, texts: &[String], pieces: &str) -> usize {
-    let definition = Definition::new(Options { decode: rng.u8(..4) > 0, ..options }).with(kind, texts);
+    let options = Options { decode: rng.u8(..4) > 0, ..options };
+    let params: Vec<[String; 2]> =
+        (0..INPUTS).map(|_| [words(rng, pieces, 5), generate::word(rng, pieces).into()]).collect();
+    criteria_match_the_model(options, kind, texts, &params)
+}
+
+/// Each name and value gets the model's verdict, alone and among the others in either order.
+///
+/// Names are escaped, so that under `decode` they can hold any byte.
+pub fn criteria_match_the_model(
+    options: Options,
+    kind: Kind,
+    texts: &[String],
+    params: &[[String; 2]],
+) -> usize {
+    let definition = Definition::new(options).with(kind, texts);
     let (filter, model) = (definition.filter(), Model::new(&definition));
     // On a subject that makes PCRE2 backtrack for long, the engine or the model would give up.
     let limited = |regex| {
@@ -138,17 +147,27 @@ fn check_subjects(rng: &mut Rng, options: Options, kind: Kind, texts: &[String],
     };
     let limited: Vec<_> =
         texts.iter().filter(|_| kind == Kind::Regex).map(|regex| limited(regex).unwrap()).collect();
-    let mut checked = 0;
-    for _ in 0..INPUTS {
-        let subject = words(rng, pieces, 5);
-        let seen = if options.ignore_case { subject.to_ascii_lowercase() } else { subject.clone() };
-        if limited.iter().any(|regex| regex.is_match(seen.as_bytes()).is_err()) {
-            continue;
-        }
-        let name = subject.replace('&', "%26").replace('=', "%3d");
-        let url = format!("?{name}={}", generate::word(rng, pieces).replace('&', ""));
-        compare(Call::Apply(Mode::Drop), &definition, &filter, &model, url.as_bytes());
-        checked += 1;
+    let is_cheap = |[name, _]: &&[String; 2]| {
+        let seen = if options.ignore_case { name.to_ascii_lowercase() } else { name.clone() };
+        limited.iter().all(|regex| regex.is_match(seen.as_bytes()).is_ok())
+    };
+    let spelt = |[name, value]: &[String; 2]| {
+        format!("{}={}", name.replace('&', "%26").replace('=', "%3d"), value.replace('&', ""))
+    };
+    let params: Vec<String> = params.iter().filter(is_cheap).map(spelt).collect();
+    let mut some = params[..params.len().min(8)].to_vec();
+    let forwards = some.join("&");
+    some.reverse();
+    for query in params.iter().chain([&forwards, &some.join("&")]) {
+        compare(Call::Apply(Mode::Drop), &definition, &filter, &model, format!("?{query}").as_bytes());
     }
-    checked
+    params.len()
+}
+
+/// Whether a regex is valid, on which the engine and PCRE2 must agree.
+pub fn is_valid_regex(regex: &str, options: Options) -> bool {
+    let mut builder = Definition::new(options).builder();
+    let is_accepted = builder.add(querystring_engine::Criterion::Regex(regex.as_bytes()), false).is_ok();
+    assert_eq!(is_accepted, pcre2::bytes::Regex::new(regex).is_ok(), "whether {regex} is valid");
+    is_accepted
 }

@@ -28,6 +28,7 @@ impl Trust {
             roots.add_parsable_certificates(certificates).0 > 0,
             "there is no certificate to trust: give one with --cacert"
         );
+        #[expect(deprecated, reason = "the provider with post-quantum keys would add minutes to each build")]
         let versions = ClientConfig::builder_with_provider(ring::default_provider().into())
             .with_safe_default_protocol_versions()?;
         let config = versions.with_root_certificates(roots).with_no_client_auth();

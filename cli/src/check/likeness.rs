@@ -119,7 +119,12 @@ fn unwrapped(text: &[u8]) -> Vec<u8> {
         ("&amp;", "&"),
         ("?amp;", "?"),
     ];
-    let decoded = form_decoded(&form_decoded(text));
+    // An escaped space becomes `+` and not the reverse, which would cut a nonce in base64 into words.
+    let decode = |text: &[u8]| {
+        let with_plus = replaced(text, b"%20", b"+", |_, _| true);
+        form_decoded(&replaced(&with_plus, b"+", b"%2B", |_, _| true))
+    };
+    let decoded = decode(&decode(text));
     ESCAPES.iter().fold(decoded, |text, (escape, plain)| {
         replaced(&text, escape.as_bytes(), plain.as_bytes(), |_, _| true)
     })

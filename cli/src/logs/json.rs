@@ -64,6 +64,15 @@ impl Format for Json {
     }
 }
 
+/// Takes Docker's wrapper off before a format with a header could take it for a row.
+pub(super) struct Docker(pub(super) Json);
+
+impl Format for Docker {
+    fn read(&mut self, line: &[u8], record: &mut Record) -> Line {
+        if line.starts_with(br#"{"log":"#) { self.0.read(line, record) } else { Line::Foreign }
+    }
+}
+
 /// Lists each string and number under its dotted name.
 fn flatten(parent: &str, object: &Map<String, Value>, names: &mut Vec<String>, row: &mut Vec<Vec<u8>>) {
     // No field that matters lies so deep, and a long name is not copied for each of its children.

@@ -2,7 +2,7 @@
 
 use super::fields::{Fields, Vocabulary};
 use super::format::{Format, Line, Record};
-use super::json::Json;
+use super::json::{Docker, Json};
 use super::list::List;
 use super::quoted::Quoted;
 use super::table::Table;
@@ -29,6 +29,7 @@ impl Parser {
     pub(super) fn new(fields: &Fields) -> Self {
         let vocabulary = Vocabulary::new(fields);
         let formats: Vec<Box<dyn Format>> = vec![
+            Box::new(Docker(Json::new(vocabulary.clone()))),
             Box::new(W3c::new(vocabulary.clone())),
             Box::new(Varnishlog::default()),
             Box::new(Table::new(vocabulary.clone(), fields)),

@@ -33,8 +33,10 @@ fn disguised(rng: &mut Rng, statements: &str) -> String {
                 spelt += &quoted.join(" + ");
                 continue;
             }
+            let mut is_in_string = false;
             for piece in part.split_inclusive(['(', ')', ',', '=', '.']) {
-                spelt = spelt + piece + GAPS[rng.usize(..GAPS.len())];
+                is_in_string ^= piece.matches('"').count() % 2 == 1;
+                spelt = spelt + piece + if is_in_string { "" } else { GAPS[rng.usize(..GAPS.len())] };
             }
         }
         let subroutines = match rng.u8(..3) {

@@ -1,0 +1,7 @@
+//! Lists against the model.
+
+#![no_main]
+
+use querystring_testkit::definition::Kind;
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| querystring_fuzz::check(Kind::List, input));

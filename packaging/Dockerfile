@@ -1,0 +1,19 @@
+# Adds the module to an official Debian-based Varnish image. In a clone:
+#   docker build -f packaging/Dockerfile --build-arg IMAGE=varnish:8.0 .
+ARG IMAGE=varnish:latest
+
+FROM $IMAGE AS build
+USER root
+COPY --from=rust:1-slim /usr/local/cargo /usr/local/cargo
+COPY --from=rust:1-slim /usr/local/rustup /usr/local/rustup
+ENV CARGO_HOME=/usr/local/cargo RUSTUP_HOME=/usr/local/rustup PATH=/usr/local/cargo/bin:$PATH
+COPY . /src
+RUN apt-get update && apt-get install -y --no-install-recommends make ca-certificates
+RUN make -C /src && make -C /src install DESTDIR=/built
+
+FROM $IMAGE
+USER root
+# Some images hold libvmod-querystring, whose file has the same name.
+RUN dpkg --purge vmod-querystring
+COPY --from=build /built/usr /usr
+USER varnish

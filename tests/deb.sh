@@ -1,0 +1,65 @@
+#!/bin/sh
+# Builds the Debian package beside stand-ins for Debian's and Varnish's own packages, and has dpkg judge it.
+# Nothing outside a scratch root changes. Usage: tests/deb.sh TARGET
+set -eu
+PATH=$PATH:/usr/sbin:/sbin
+umask 022
+
+scratch=$(mktemp -d)
+trap 'rm -r "$scratch"' EXIT
+root=$scratch/root
+database=$root/var/lib/dpkg
+varnishd=$(realpath "$(command -v varnishd)")
+module=$(pkg-config --variable=vmoddir varnishapi)/libvmod_querystring.so
+
+fail() { echo "FAILED: $1" >&2 && exit 1; }
+
+install_package() {
+    dpkg --root="$root" --admindir="$database" --log=/dev/null --force-not-root --install "$@" >"$scratch/log" 2>&1
+}
+
+# Usage: stand_in NAME VERSION FILE PROVIDES [FLAG]
+stand_in() {
+    rm -rf "$scratch/package"
+    mkdir -p "$scratch/package/DEBIAN" "$scratch/package$(dirname "$3")"
+    echo stand-in >"$scratch/package$3"
+    printf 'Package: %s\nVersion: %s\nProvides: %s\nArchitecture: all\nMaintainer: none\nDescription: stand-in\n' \
+        "$1" "$2" "$4" >"$scratch/package/DEBIAN/control"
+    dpkg-deb --root-owner-group --build "$scratch/package" "$scratch/stand-in.deb" >/dev/null
+    install_package "${5:---force-downgrade}" "$scratch/stand-in.deb" || fail "$(cat "$scratch/log")"
+}
+
+is_ours() { cmp -s "$root$module" "$scratch/ours$module"; }
+
+# Usage: check_beside PROVIDES PROVIDES_OF_ANOTHER_VARNISH
+check_beside() {
+    # This machine's libraries, without any package's scripts or triggers.
+    rm -rf "$root" "$scratch/ours"
+    mkdir -p "$database/info" "$database/updates"
+    awk -v RS= -v ORS='\n\n' '/^Package: (lib|gcc-)/ && !/^Package: lib(varnish|vinyl)/' /var/lib/dpkg/status >"$database/status"
+    (cd /var/lib/dpkg/info && cp format lib*.list ./*.symbols ./*.shlibs "$database/info")
+
+    stand_in varnish 9.0.3-3 "$varnishd" "$1"
+    DPKG_ADMINDIR=$database tools/deb.sh "$scratch/target" >"$scratch/log" 2>&1 || fail "$(cat "$scratch/log")"
+    deb=$(ls "$scratch"/target/deb/*.deb)
+    dpkg-deb --extract "$deb" "$scratch/ours"
+
+    # The package of libvmod-querystring, and this one's first release.
+    for older in 9.0.3-3 0.1.0+varnish9.0.1; do
+        stand_in vmod-querystring $older "$module" nothing
+        install_package --refuse-downgrade "$deb" || fail "$(cat "$scratch/log")"
+        is_ours || fail "it does not replace version $older"
+        stand_in vmod-querystring $older "$module" nothing --refuse-downgrade
+        is_ours || fail "version $older replaces it"
+    done
+
+    stand_in varnish 9.1.0-1 "$varnishd" "$2"
+    if install_package "$deb"; then fail "it installs beside $2"; fi
+    grep -q 'dependency problems' "$scratch/log" || fail "$(cat "$scratch/log")"
+    echo "passed beside a Varnish that provides $1"
+}
+
+mkdir "$scratch/target"
+ln -s "$(realpath "$1/release")" "$scratch/target/release"
+check_beside 'varnishd-abi-0a1b2c3d, varnishd-vrt (= 23.0)' 'varnishd-abi-4e5f, varnishd-vrt (= 24.0)'
+check_beside 'varnishabi-15.0, varnishabi-strict-0a1b2c3d' 'varnishabi-16.0'

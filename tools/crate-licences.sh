@@ -1,0 +1,11 @@
+#!/bin/sh
+# Prints the licences of the crates that are linked into the module and the command.
+set -eu
+
+cargo tree --locked --no-default-features --features "$(tools/varnish.sh feature)" --edges normal --prefix none |
+    sed -n 's/^\([^ ]*\) v\([^ ]*\)$/\1 \2/p' | sort -u |
+    while read -r name version; do
+        for file in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$name-$version"/LICEN* vendor/"$name"/LICEN*; do
+            if [ -f "$file" ]; then printf '\n===== %s-%s %s\n\n' "$name" "$version" "${file##*/}" && cat "$file"; fi
+        done
+    done
