@@ -10,8 +10,9 @@ sub vcl_init {
     new qf = querystring.filter(order = php, repair = true);
     qf.add_tracking();
 
-    new tags = querystring.filter(order = php, dedupe = first, decode = true, repair = true);
+    new tags = querystring.filter(order = php, dedupe = first, escapes = rfc3986, repair = true);
     tags.add_tracking();
+    tags.add_regex("\W", except = true);
 
     new signed = querystring.filter(ignore_case = true, decode = true);
     signed.add_list("sig hmac *signature");

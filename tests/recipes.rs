@@ -179,7 +179,8 @@ fn tags_go_only_to_our_own_host_and_never_twice() {
     });
     let server = Varnishd::recipe("redirects", &origin, "", &[]);
     for (number, (_, expected)) in cases.iter().enumerate() {
-        let response = server.client().get(format!("/{number}?utm_source=x&mc_eid=1&utm_source=y#end"), &[]);
+        let response =
+            server.client().get(format!("/{number}?utm_source=x&mc_eid=1&utm_source=y&utm_[=z#end"), &[]);
         assert_eq!(response.header("Location"), Some(&expected[..]));
     }
 }

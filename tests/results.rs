@@ -78,9 +78,14 @@ fn check_floods(scale: usize, parameters: &[&str]) {
     );
 }
 
+/// Before version 7, the default is too small for a request of 30 KB and its result.
+fn default_workspace() -> &'static [&'static str] {
+    if querystring_testkit::server::version() < (7, 0) { &["workspace_client=96k"] } else { &[] }
+}
+
 #[test]
 fn floods_are_normalised_within_the_default_limits() {
-    check_floods(1, &[]);
+    check_floods(1, default_workspace());
 }
 
 #[test]
@@ -88,7 +93,7 @@ fn a_flood_reaches_the_back_end_normalised_and_is_then_a_hit() {
     let filtering = "import querystring;
         sub vcl_init { new qf = querystring.filter(order = php); }
         sub vcl_recv { set req.url = qf.apply(); }";
-    let server = Varnishd::start(&(Origin::start().backend() + filtering), &[]);
+    let server = Varnishd::start(&(Origin::start().backend() + filtering), default_workspace());
     let sorted = format!("/?{}{}b", "a&".repeat(7500), "b&".repeat(7499));
     let mut client = server.client();
     assert!(client.get(format!("/?{}", "b&a&".repeat(7500)), &[]).body == sorted.as_bytes());

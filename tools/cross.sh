@@ -58,7 +58,7 @@ test_on_aarch64() {
     install_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user libstd-rust-dev:arm64 libpcre2-dev:arm64 \
         libjemalloc2:arm64 libunwind8:arm64
     export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc PKG_CONFIG_ALLOW_CROSS=1
-    export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=qemu-aarch64
+    export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=qemu-aarch64 PKG_CONFIG_PATH=/usr/lib/aarch64-linux-gnu/pkgconfig
     cargo test --locked --target "$arm" --package querystring-engine
     test_module_on_aarch64
     count_instructions

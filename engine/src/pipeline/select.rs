@@ -43,7 +43,8 @@ pub(super) fn select<'a, 'c, S: Simd>(
     // SAFETY: the selector has written one for each parameter.
     let keys = unsafe { Integers::new(slots, params.len()) };
     let layout = KeyLayout::for_count(params.len());
-    Ok(Sequence { params, layout, keys, gaps, keyed_by: plan.first_key, is_sorted: ascends & (gaps == 0) })
+    let is_sorted = ascends & (gaps == 0);
+    Ok(Sequence { params, layout, keys, gaps, keyed_by: plan.first_key, is_sorted, may_have_moved: false })
 }
 
 struct NoCriteria;

@@ -22,6 +22,8 @@ pub(crate) struct Sequence<'a> {
     pub(crate) keyed_by: Collation,
     /// True only if the keys are in that order.
     pub(crate) is_sorted: bool,
+    /// Until a sort has run, the keys are known to be in the URL's order.
+    pub(crate) may_have_moved: bool,
 }
 
 impl Sequence<'_> {
@@ -36,7 +38,8 @@ impl Sequence<'_> {
     #[inline(always)]
     pub(crate) fn is_as_written(&self) -> bool {
         let is_in_place = |(place, &key)| self.layout.index(key) == place;
-        self.keys.len() - self.gaps == self.params.len() && self.keys.iter().enumerate().all(is_in_place)
+        self.keys.len() - self.gaps == self.params.len()
+            && (!self.may_have_moved || self.keys.iter().enumerate().all(is_in_place))
     }
 
     #[inline(always)]
@@ -60,6 +63,7 @@ impl Sequence<'_> {
         if std::mem::replace(&mut self.is_sorted, true) {
             return Ok(());
         }
+        self.may_have_moved = true;
         if self.keys.len() > BLOCK {
             self.close_gaps(simd);
         }
