@@ -33,7 +33,6 @@ test_module_on_aarch64() {
     printf '#!/bin/sh\nexec qemu-aarch64 /arm64/usr/sbin/vinyld "$@"\n' | tee /arm64/bin/varnishd >/arm64/bin/vinyld
     chmod +x /arm64/bin/*
     PATH=/arm64/bin:$PATH varnishtest -t 300 -p "vmod_path=$vmods" \
-        -p 'cc_command=exec\ aarch64-linux-gnu-gcc\ -fpic\ -shared\ -o\ %o\ %s' \
         tests/filter.vtc tests/functions.vtc tests/options.vtc tests/exceptions.vtc tests/lists.vtc \
         tests/request_time.vtc tests/single_parameter.vtc tests/short_workspace.vtc
 }
@@ -56,7 +55,7 @@ test_on_aarch64() {
     arm=aarch64-unknown-linux-gnu
     dpkg --add-architecture arm64
     install_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user libstd-rust-dev:arm64 libpcre2-dev:arm64 \
-        libjemalloc2:arm64 libunwind8:arm64
+        libjemalloc2:arm64
     export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc PKG_CONFIG_ALLOW_CROSS=1
     export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=qemu-aarch64 PKG_CONFIG_PATH=/usr/lib/aarch64-linux-gnu/pkgconfig
     cargo test --locked --target "$arm" --package querystring-engine
