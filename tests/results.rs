@@ -80,7 +80,11 @@ fn check_floods(scale: usize, parameters: &[&str]) {
 
 /// Before version 7, the default is too small for a request of 30 KB and its result.
 fn default_workspace() -> &'static [&'static str] {
-    if querystring_testkit::server::version() < (7, 0) { &["workspace_client=96k"] } else { &[] }
+    if querystring_testkit::server::version() < (7, 0) {
+        &["workspace_client=96k", "workspace_backend=96k"]
+    } else {
+        &[]
+    }
 }
 
 #[test]

@@ -19,7 +19,14 @@ test_on_musl() {
     mkdir -p /target/musl
     echo 'void abort(void); void _dl_find_object(void) { abort(); }' | musl-gcc -c -fpic -x c -o /target/musl/lookup.o -
     echo "GROUP($(gcc -print-file-name=libgcc_eh.a) /target/musl/lookup.o)" >/target/musl/libgcc_s.so
-    cargo test --locked -Zbuild-std --target x86_64-unknown-linux-musl --package querystring-engine
+    # The root is offline, so our crates and those of the standard library go in one folder.
+    rm -rf /target/musl/vendor
+    cargo vendor --locked --quiet --versioned-dirs /target/musl/vendor
+    for crate in "$(rustc --print sysroot)"/lib/rustlib/src/rust/library/vendor/*; do
+        [ -e "/target/musl/vendor/${crate##*/}" ] || ln -s "$crate" /target/musl/vendor
+    done
+    cargo test --locked -Zbuild-std --target x86_64-unknown-linux-musl --package querystring-engine \
+        --config 'source.crates-io.replace-with="both"' --config 'source.both.directory="/target/musl/vendor"'
 }
 
 # Runs the arm64 server under the native varnishtest.

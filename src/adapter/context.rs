@@ -12,7 +12,7 @@ use crate::bindings::{self, VCL_MET_INIT, VRT_r_bereq_url, VRT_r_req_url};
 #[repr(transparent)]
 pub struct Context<'a>(pub(super) &'a ffi::vrt_ctx);
 
-impl Context<'_> {
+impl<'a> Context<'a> {
     /// # Safety
     ///
     /// `ctx` is null, or Varnish passed it for the present call.
@@ -27,11 +27,17 @@ impl Context<'_> {
         ptr::from_ref(self.0).cast()
     }
 
+    /// For the fields whose types varnish-rs changes between releases.
+    #[inline]
+    pub(super) fn fields(self) -> &'a bindings::vrt_ctx {
+        // SAFETY: it came from a reference of this lifetime.
+        unsafe { &*self.raw() }
+    }
+
     /// Since the epoch.
     #[inline]
     pub(crate) fn now(self) -> Duration {
-        // SAFETY: the context is live.
-        Duration::try_from_secs_f64(unsafe { (*self.raw()).now }).unwrap_or_default()
+        Duration::try_from_secs_f64(self.fields().now).unwrap_or_default()
     }
 
     #[inline]

@@ -18,7 +18,7 @@ impl<'a> Context<'a> {
     /// That of the request whose URL a call reads by default, or nothing.
     #[inline]
     pub(crate) fn host(self) -> &'a [u8] {
-        let host = match (self.0.http_req.is_null(), self.0.http_bereq.is_null()) {
+        let host = match (self.fields().http_req.is_null(), self.fields().http_bereq.is_null()) {
             // SAFETY: the message is there.
             (false, _) => unsafe { self.header(bindings::HDR_REQ, HOST) },
             // SAFETY: as above.
@@ -52,7 +52,7 @@ impl<'a> Beresp<'a> {
     pub(crate) fn no_vary_search(self) -> Option<&'a [u8]> {
         // SAFETY: this subroutine has a response, and no workspace is reserved.
         unsafe {
-            bindings::http_CollectHdr(self.0.0.http_beresp.cast(), NO_VARY_SEARCH.as_ptr().cast());
+            bindings::http_CollectHdr(self.0.fields().http_beresp, NO_VARY_SEARCH.as_ptr().cast());
             self.0
                 .header(bindings::HDR_BERESP, NO_VARY_SEARCH)
                 .filter(|_| bindings::WS_Overflowed(self.0.0.ws.cast()) == 0)
