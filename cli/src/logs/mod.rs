@@ -66,7 +66,7 @@ pub(crate) fn is_log_line(line: &[u8]) -> bool {
 }
 
 /// Gives all requests to `each`, or those up to a Ctrl-C.
-pub(crate) fn read(arguments: &LogArguments, mut each: impl FnMut(&Batch)) -> Result<Summary> {
+pub(crate) fn read(arguments: &LogArguments, mut each: impl FnMut(Batch)) -> Result<Summary> {
     const PAUSE: Duration = Duration::from_millis(200);
     let is_over = Arc::new(AtomicBool::new(false));
     // Once the flag is set, Ctrl-C ends the process as usual.
@@ -80,7 +80,7 @@ pub(crate) fn read(arguments: &LogArguments, mut each: impl FnMut(&Batch)) -> Re
     let outcome = loop {
         match receiver.recv_timeout(PAUSE) {
             Ok((batch, so_far)) => {
-                each(&batch);
+                each(batch);
                 summary = so_far;
             }
             Err(RecvTimeoutError::Timeout) => {}

@@ -69,6 +69,32 @@ impl Distinct {
     }
 }
 
+/// A [`Distinct`] that takes its hashes in bursts, so that their waits for memory overlap.
+#[derive(Default)]
+pub(super) struct Buffered {
+    pub(super) distinct: Distinct,
+    waiting: Vec<u64>,
+}
+
+impl Buffered {
+    pub(super) fn insert(&mut self, hash: u64, limit: usize) {
+        const BURST: usize = 32;
+        if is_sampled(hash, self.distinct.level) {
+            self.waiting.push(hash);
+            if self.waiting.len() == BURST {
+                self.flushed(limit);
+            }
+        }
+    }
+
+    pub(super) fn flushed(&mut self, limit: usize) -> &Distinct {
+        for hash in self.waiting.drain(..) {
+            self.distinct.insert(hash, limit);
+        }
+        &self.distinct
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -22,14 +22,13 @@ use std::process::ExitCode;
 use anyhow::Result;
 
 use crate::arguments::Reporting;
-use crate::logs;
 use tally::Tally;
 
 const INTERRUPTED: u8 = 130;
 
 pub(crate) fn run(arguments: &Reporting, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     let mut tally = Tally::new(arguments.filter.given()?)?;
-    let lines = logs::read(&arguments.logs, |batch| tally.add(batch))?;
+    let lines = tally.read(&arguments.logs)?;
     // For a pipe, Ctrl-C is the usual end.
     if lines.is_interrupted && !arguments.logs.has_standard_input() {
         *status = INTERRUPTED.into();

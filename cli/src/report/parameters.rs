@@ -10,7 +10,7 @@ use std::ops::Range;
 use nohash_hasher::IntMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::distinct::{Count, Distinct, MOST_KEYS};
+use super::distinct::{Buffered, Count, Distinct, MOST_KEYS};
 
 const MOST_NAMES: usize = 100_000;
 /// For all names together.
@@ -33,14 +33,14 @@ struct Usage {
     name: Box<[u8]>,
     is_cut: bool,
     requests: u64,
-    values: Distinct,
+    values: Buffered,
     keys_with: u64,
-    keys_without: Distinct,
+    keys_without: Buffered,
 }
 
 impl Usage {
     fn stored(&self) -> usize {
-        self.values.stored() + self.keys_without.stored()
+        self.values.distinct.stored() + self.keys_without.distinct.stored()
     }
 }
 
@@ -139,8 +139,8 @@ impl Parameters {
         while self.stored > MOST_STORED {
             self.halvings += 1;
             for usage in self.by_name.values_mut() {
-                usage.values.thin_to(MOST_STORED >> self.halvings);
-                usage.keys_without.thin_to(MOST_STORED >> self.halvings);
+                usage.values.distinct.thin_to(MOST_STORED >> self.halvings);
+                usage.keys_without.distinct.thin_to(MOST_STORED >> self.halvings);
             }
             self.stored = self.by_name.values().map(Usage::stored).sum();
         }
@@ -155,9 +155,12 @@ impl Parameters {
     }
 
     pub(super) fn costs(self) -> Vec<Cost> {
-        let cost = |usage: Usage| {
-            let (values, new_keys) =
-                (usage.values.count(), usage.keys_without.count_missing_from(&self.keys));
+        let limit = MOST_STORED >> self.halvings;
+        let cost = |mut usage: Usage| {
+            let (values, new_keys) = (
+                usage.values.flushed(limit).count(),
+                usage.keys_without.flushed(limit).count_missing_from(&self.keys),
+            );
             let keys_saved = Count { value: usage.keys_with.saturating_sub(new_keys.value), ..new_keys };
             let Usage { name, is_cut, requests, .. } = usage;
             Cost { name, is_cut, requests, values, keys_saved }

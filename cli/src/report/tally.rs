@@ -1,6 +1,7 @@
 //! From requests to findings.
 
 use std::cmp::Reverse;
+use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::Result;
@@ -15,7 +16,7 @@ use super::parameters::{Cost, Parameters};
 use super::sample::Sample;
 use super::snippet::Snippet;
 use super::verdict::Verdicts;
-use crate::logs::{self, Batch, Summary};
+use crate::logs::{self, Batch, LogArguments, Summary};
 use crate::messages::warn;
 use crate::recipe::{Recipe, Settings};
 
@@ -52,20 +53,29 @@ impl Tally {
     }
 
     /// Two threads share the work, most of which is waiting for memory.
-    pub(super) fn add(&mut self, batch: &Batch) {
+    pub(super) fn read(&mut self, logs: &LogArguments) -> Result<Summary> {
+        let Self { keys, sorting, buffer, parameters, names, sample, .. } = self;
+        let (sender, receiver) = mpsc::sync_channel::<Arc<Batch>>(64);
         thread::scope(|scope| {
             scope.spawn(|| {
-                for request in batch.requests() {
-                    self.keys.add(request);
-                    self.sample.add(request, self.names.plain_url(request.url));
+                for batch in receiver {
+                    for request in batch.requests() {
+                        keys.add(request);
+                        sample.add(request, names.plain_url(request.url));
+                    }
                 }
             });
-            for request in batch.requests() {
-                let url = Url::new(request.url);
-                let answer = self.sorting.apply(url, Mode::Drop, &mut self.buffer);
-                self.parameters.add(xxh3_64(request.host), self.buffer.read(url, answer).unwrap_or_default());
-            }
-        });
+            logs::read(logs, move |batch| {
+                let batch = Arc::new(batch);
+                // It fails only if that thread has panicked, which the scope passes on.
+                sender.send(Arc::clone(&batch)).ok();
+                for request in batch.requests() {
+                    let url = Url::new(request.url);
+                    let answer = sorting.apply(url, Mode::Drop, buffer);
+                    parameters.add(xxh3_64(request.host), buffer.read(url, answer).unwrap_or_default());
+                }
+            })
+        })
     }
 
     /// `logs` is how a shell would name the logs.
