@@ -195,6 +195,24 @@ fn columns_with_no_header_are_refused_with_the_cause() {
 }
 
 #[test]
+fn a_size_is_read_as_exports_spell_it_or_the_report_says_that_it_was_not() {
+    let log = |size: &str| format!("url;status;size\n/?a=1;200.0;1\n/?a=2;200;{size}\n");
+    assert_eq!(json(&[], log("1234.0"))["parameters"][0]["verdict"], "changes_page");
+    for size in ["1.000", "1,234", "1e3", "-"] {
+        let report = String::from_utf8(run(&["report"], log(size)).stdout).unwrap();
+        assert!(report.contains("not in plain digits: 1.") && report.contains("unknown"), "{report}");
+    }
+}
+
+#[test]
+fn the_suggested_command_quotes_the_name_of_the_log() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("it's é.log"), "/?a").unwrap();
+    let output = command(&["report", "it's é.log"]).current_dir(&folder).output().unwrap();
+    assert!(String::from_utf8(output.stdout).unwrap().contains(r"new.vcl 'it'\''s é.log'"));
+}
+
+#[test]
 fn each_compression_is_read_and_its_bombs_and_stumps_are_refused() {
     let log = log(COMBINED);
     let expected = json(&[], &log);

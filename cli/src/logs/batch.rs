@@ -49,6 +49,8 @@ pub(crate) struct Summary {
     pub(crate) requests: u64,
     pub(crate) other_methods: u64,
     pub(crate) unreadable: u64,
+    /// GETs that got 200 and have no size that can be read.
+    pub(crate) without_size: u64,
     pub(crate) first_unreadable: Option<Unreadable>,
     pub(crate) formats: Vec<&'static str>,
     /// Whether Ctrl-C ended the reading.

@@ -13,7 +13,8 @@ use crate::input::{self, Lines, Next};
 use crate::messages::{excerpt, warn};
 
 pub(super) const EXPECTED: &str = "expected the common or combined log format or another with a quoted request, W3C, \
-    JSON lines, CSV or TSV with a header, what varnishlog prints, or one URL a line. --fields names the fields of any other";
+    JSON lines, CSV or TSV whose first line is its header, what varnishlog prints, or one URL a line. \
+    --fields names the fields of any other";
 const HEADERLESS: &str = "it looks like CSV or TSV without a header. Add one, or number the columns, as in \
     --fields url=1,status=2,size=3";
 
@@ -121,8 +122,9 @@ impl Log<'_> {
                 if format == URL_LIST {
                     counts.note_columns(&record.url);
                 }
-                let page_size =
-                    record.size.filter(|_| record.status == Some(200) && record.method != b"HEAD");
+                let is_page = record.status == Some(200) && record.method != b"HEAD";
+                let page_size = record.size.filter(|_| is_page);
+                summary.without_size += u64::from(is_page && page_size.is_none());
                 self.batch.push(Request {
                     host: &record.host,
                     url: &record.url,

@@ -50,6 +50,9 @@ impl Record {
     }
 
     pub(super) fn set_response(&mut self, status: Option<&[u8]>, size: Option<&[u8]>) {
+        // An export from a table with gaps in a column spells its whole numbers as `200.0`.
+        let [status, size] =
+            [status, size].map(|text| text.map(|text| text.strip_suffix(b".0").unwrap_or(text)));
         self.status = status.and_then(number).filter(|status| (100..1000).contains(status));
         self.size = size.and_then(number);
     }

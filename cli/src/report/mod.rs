@@ -33,15 +33,17 @@ pub(crate) fn run(arguments: &Reporting, status: &mut ExitCode, out: &mut impl W
     if lines.is_interrupted && !arguments.logs.has_standard_input() {
         *status = INTERRUPTED.into();
     }
-    let report = tally.finish(lines, arguments.top, for_a_shell(&arguments.logs.paths));
+    let report = tally.finish(lines, arguments.top, &for_a_shell(&arguments.logs.paths));
     Ok(if arguments.json { json::write(&report, out) } else { text::write(&report, out) }?)
 }
 
-/// The name of the only log, if it needs no quotes.
-fn for_a_shell(paths: &[PathBuf]) -> &str {
-    let is_plain = |name: &&str| {
-        !name.starts_with('-')
-            && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "/._-".contains(letter))
-    };
-    if let [only] = paths { only.to_str().filter(is_plain) } else { None }.unwrap_or("access.log")
+/// The name of the only log, if a shell can be given it on one line.
+fn for_a_shell(paths: &[PathBuf]) -> String {
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "/._-".contains(letter);
+    let is_usable = |name: &&str| !name.starts_with('-') && !name.contains(char::is_control);
+    match if let [only] = paths { only.to_str().filter(is_usable) } else { None } {
+        None => "access.log".into(),
+        Some(name) if name.chars().all(is_plain) => name.into(),
+        Some(name) => format!("'{}'", name.replace('\'', r"'\''")),
+    }
 }

@@ -43,6 +43,10 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         )?;
         table::write(&report.parameters, table::screen_width(), out)?;
     }
+    if lines.without_size > 0 {
+        let count = HumanCount(lines.without_size);
+        writeln!(out, "\nResponses with status 200 whose size is missing or not in plain digits: {count}.")?;
+    }
     let notes = [
         (
             report.parameters.iter().any(|parameter| parameter.most_saved() != parameter.keys_saved),
