@@ -3,7 +3,7 @@
 use std::fs;
 use std::net::TcpListener;
 
-use querystring_testkit::server::{Build, Client, Origin, Reply, Stage, Varnishd, repository};
+use querystring_testkit::server::{Build, Client, Origin, Reply, Stage, Varnishd, repository, version};
 
 const FILTERING: [&str; 8] =
     ["tracking", "key-only", "logging", "purge", "redirects", "shard", "shop", "signed"];
@@ -50,7 +50,8 @@ fn assert_safe(name: &str, server: &Varnishd) {
         ("POST", "Content-Length: 0"),
         ("GET", "Cookie: a=1"),
         ("GET", "Authorization: Basic eA=="),
-        ("PROPFIND", "Depth: 0"),
+        // From version 8, Varnish itself refuses a method that it does not know, and no longer pipes it.
+        (if version() < (8, 0) { "PROPFIND" } else { "DELETE" }, "Depth: 0"),
     ] {
         assert_eq!(
             server.client().send(method, url, &[header]).text(),

@@ -44,6 +44,13 @@ fn thousands_of_regexes_all_match_within_the_automatons_budget_and_past_it() {
 }
 
 #[test]
+fn a_short_regex_with_millions_of_states_loads() {
+    let definition = Definition::default().with(Kind::Regex, ["......-..........-..........."]);
+    let name = "aaaaaa-bbbbbbbbbb-ccccccccccc";
+    assert_eq!(kept(&definition, &format!("{name}&{}&{}", &name[1..], &name[..28])), name);
+}
+
+#[test]
 fn whatever_pcre2_compiles_loads() {
     let names = corpus::list(2000);
     let last = &names[1999];

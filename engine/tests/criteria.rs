@@ -125,3 +125,15 @@ fn syntax_that_other_regex_dialects_read_differently_means_what_pcre2_says() {
         );
     }
 }
+
+#[test]
+fn under_ignore_case_a_bracket_matches_a_letter_that_it_holds_in_either_case() {
+    for (glob, kept) in
+        [("[.-a]", "x&X&_&b"), ("[A-Z]", "x&X&b"), ("[[:upper:]]", "x&X&b"), ("[Z-a]", "_"), ("[^.-a]", "")]
+    {
+        let options = Options { ignore_case: true, ..Options::default() };
+        let filter = Definition::new(options).with(Kind::Glob, [glob]).filter();
+        let result = Call::Extract(Mode::Keep).result(&filter, b"?x&X&_&b").unwrap();
+        assert_eq!(String::from_utf8(result).unwrap(), kept, "{glob}");
+    }
+}

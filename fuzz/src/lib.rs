@@ -16,6 +16,8 @@ pub fn check(kind: Kind, input: &[u8]) {
             // The oracle's own limit must lead the pattern.
             Kind::Regex => !criterion.starts_with("(*") && properties::is_valid_regex(criterion, options),
             Kind::List => !model::list_entries(criterion.as_bytes()).is_empty(),
+            // The oracle folds the glob's text, which changes what a range or a class holds.
+            Kind::Glob => !ignore_case || !(criterion.contains('-') || criterion.contains("[:")),
             _ => true,
         };
         if is_usable {
