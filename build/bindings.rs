@@ -25,9 +25,11 @@ impl ParseCallbacks for LaterNames {
 
 pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
     println!("cargo::rerun-if-changed={include}/vmod_abi.h");
-    println!("cargo::rustc-check-cfg=cfg(has_priv_methods)");
+    println!("cargo::rustc-check-cfg=cfg(has_priv_methods, can_fail_fini)");
     if fs::read_to_string(format!("{include}/vrt.h"))?.contains("VMOD_PRIV_METHODS_MAGIC") {
         println!("cargo::rustc-cfg=has_priv_methods");
+        // This came in the same release, 6.6, and has no mark of its own in the headers.
+        println!("cargo::rustc-cfg=can_fail_fini");
     }
     let bindings = bindgen::builder()
         .header_contents("bindings.h", &HEADERS.map(|name| format!("#include \"{name}\"\n")).concat())

@@ -87,10 +87,11 @@ fn with_any_free_workspace_the_result_is_right_or_the_fallback_with_an_error() {
 #[test]
 fn a_call_takes_under_8_kb_of_stack() {
     const HELPERS: &str = "C{
-        enum { SPAN = 24 * 1024, PAINT = 0xa5 };
+        enum { SPAN = 24 * 1024, SLACK = 1024, PAINT = 0xa5 };
         static __attribute__((noinline)) long depth(int paint) {
             volatile unsigned char below[SPAN];
-            long at = 0;
+            // The two calls need not have their frames in the very same place.
+            long at = paint ? 0 : SLACK;
             __asm__ volatile(\"\" : : \"r\"(below) : \"memory\");
             if (paint)
                 for (; at < SPAN; at++) below[at] = PAINT;

@@ -19,12 +19,15 @@ struct Php(Child, String);
 
 impl Php {
     fn start() -> Self {
+        // PHP 7 cannot pick a port itself.
+        let socket = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
         let mut command = Command::new("php");
-        command.args(["-q", "-S", "127.0.0.1:0", "tests/site.php"]).stderr(Stdio::piped());
-        let mut child = command.spawn().expect("cannot run `php`: `make test` installs it");
-        let mut banner = String::new();
-        BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut banner).unwrap();
-        Self(child, banner.split(['(', ')']).nth(1).unwrap().into())
+        command.args(["-q", "-S", &socket.to_string(), "tests/site.php"]).stderr(Stdio::piped());
+        let child = command.spawn().expect("cannot run `php`: `make test` installs it");
+        let (mut php, mut banner) = (Self(child, address(socket.port())), String::new());
+        BufReader::new(php.0.stderr.as_mut().unwrap()).read_line(&mut banner).unwrap();
+        assert!(banner.contains("started"), "{banner}");
+        php
     }
 }
 

@@ -117,6 +117,7 @@ fn a_vcl_with_every_form_gives_the_same_bytes_as_in_varnish() {
         ((6, 3), "import querystring as qs;", ""),
         ((6, 3), "qs.", "querystring."),
         ((6, 3), ":AA//:", "bytes.get()"),
+        ((6, 6), "qf . add_regex", "qf.add_regex"),
         ((6, 6), r#""""tri"ple""""#, r#"{"tri"ple"}"#),
         ((7, 0), r#"+glob "STAGE/part-*.vcl""#, r#""STAGE/part-1.vcl"; include "STAGE/part-2.vcl""#),
     ];

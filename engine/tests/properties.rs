@@ -141,12 +141,13 @@ fn php_values(queries: &[Vec<u8>]) -> Vec<String> {
     values
 }
 
-fn assert_php_sees_no_change(call: Call<'_>, definition: &Definition) {
-    const NAMES: &str = "a a b _ . + %20 %61 %2E [ ] [] [] [x] [0] %5B %5d %00 1 % prefix.name";
+const NAME_PARTS: &str = "a a b _ . + %20 %61 %2E [ ] [] [] [x] [0] %5B %5d %00 1 % prefix.name";
+
+fn assert_php_sees_no_change(call: Call<'_>, definition: &Definition, name_parts: &str) {
     let (mut rng, filter) = (Rng::with_seed(1), definition.filter());
     let mut query = || {
         let params = (0..rng.usize(..10)).map(|value| {
-            let name = generate::words(&mut rng, NAMES, 3);
+            let name = generate::words(&mut rng, name_parts, 3);
             format!("{name}={value}{}", generate::words(&mut rng, "+ , é %7e %2b %26 % 4 ; = [", 2))
         });
         params.collect::<Vec<_>>().join("&").into_bytes()
@@ -163,19 +164,22 @@ fn assert_php_sees_no_change(call: Call<'_>, definition: &Definition) {
 
 #[test]
 fn php_reads_the_same_values_after_querysort() {
-    assert_php_sees_no_change(Call::Querysort, &Definition::default());
+    assert_php_sees_no_change(Call::Querysort, &Definition::default(), NAME_PARTS);
 }
 
 #[test]
 fn php_reads_the_same_values_after_dedupe_last() {
     let options = Options { order: Some(Order::Php), dedupe: Some(Occurrence::Last), ..Options::default() };
-    assert_php_sees_no_change(APPLY, &Definition::new(options));
+    // Our variables are those of PHP 8. PHP 7 leaves a name as it is after a `[` that never closes.
+    let is_php_7 = run_tool(Command::new("php").args(["-n", "-r", "echo PHP_MAJOR_VERSION;"]), b"") == b"7";
+    let parts = if is_php_7 { NAME_PARTS.replace(" [ ", " ").replace(" %5B", "") } else { NAME_PARTS.into() };
+    assert_php_sees_no_change(APPLY, &Definition::new(options), &parts);
 }
 
 #[test]
 fn php_reads_the_same_values_after_escapes() {
     for escapes in [Escapes::Rfc3986, Escapes::Form] {
-        assert_php_sees_no_change(APPLY, &Definition::default().respelling(escapes, false));
+        assert_php_sees_no_change(APPLY, &Definition::default().respelling(escapes, false), NAME_PARTS);
     }
 }
 

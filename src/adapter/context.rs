@@ -5,7 +5,7 @@ use std::ptr;
 use std::time::Duration;
 
 use super::version::{self, ffi};
-use crate::bindings::{self, VCL_MET_INIT, VRT_r_bereq_url, VRT_r_req_url};
+use crate::bindings::{self, VCL_MET_FINI, VCL_MET_INIT, VRT_r_bereq_url, VRT_r_req_url};
 
 /// Only Varnish makes one, so its pointers are live.
 #[derive(Clone, Copy)]
@@ -69,8 +69,9 @@ impl<'a> Context<'a> {
     /// Fails the transaction, or the load if in `vcl_init`.
     #[cold]
     pub(crate) fn fail(self, message: &str) {
-        // Varnish aborts on a failure that it has nowhere to report, as in 6.0's `vcl_fini`.
-        if self.0.vsl.is_null() && self.0.msg.is_null() {
+        // Varnish aborts on a failure that it has nowhere to report, and before 6.6 on any in `vcl_fini`.
+        let has_no_log = self.0.vsl.is_null() && self.0.msg.is_null();
+        if has_no_log || (!cfg!(can_fail_fini) && self.0.method == VCL_MET_FINI) {
             return self.log_error(message);
         }
         let message = CString::new(message).unwrap_or_default();

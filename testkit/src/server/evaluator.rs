@@ -31,17 +31,22 @@ impl Evaluator {
             .unwrap();
         }
         let evaluating = format!("sub vcl_synth {{ {branches} return (deliver); }}");
-        let server = Varnishd::start(
-            &format!("sub vcl_recv {{ return (synth(200)); }}\n{vcl}\n{evaluating}"),
-            parameters,
-        );
+        let receiving =
+            "sub vcl_recv { if (req.http.Url) { set req.url = req.http.Url; } return (synth(200)); }";
+        let server = Varnishd::start(&format!("{receiving}\n{vcl}\n{evaluating}"), parameters);
         Self { client: server.client(), _server: server }
     }
 
     /// The value of the expression of this number, or `None` if it is unset.
     pub fn evaluate(&mut self, number: usize, url: &[u8]) -> Option<Vec<u8>> {
+        // Varnish takes the scheme and host off a request's target, so such a URL goes in a header.
+        let absolute = str::from_utf8(url).ok().filter(|url| url.starts_with("http"));
         let mut ask = |question: &str| {
-            let response = self.client.get(url, &[&format!("{question}: {number}")]);
+            let question = format!("{question}: {number}");
+            let response = match absolute {
+                Some(url) => self.client.get("/", &[&question, &format!("Url: {url}")]),
+                None => self.client.get(url, &[&question]),
+            };
             assert_eq!(response.status, 200, "on {:.2000}", crate::shown(url));
             response
         };
