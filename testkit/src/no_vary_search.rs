@@ -16,7 +16,9 @@ const SHORT_LIVES: &str = r#"sub vcl_backend_response {
     set beresp.ttl = 0.05s; set beresp.grace = 0.05s; set beresp.keep = 0.2s;
     if (bereq.url ~ "^/esi") { set beresp.do_esi = true; set beresp.uncacheable = true; return (deliver); }
     if (beresp.status == 502) { return (retry); }
-}"#;
+}
+# Varnish 7.3 and 7.4 close the connection when an include has any other status.
+sub vcl_deliver { if (req.esi_level > 0) { set resp.status = 200; } }"#;
 
 fn url(rng: &mut Rng) -> String {
     let params: Vec<String> = (0..rng.usize(..3))
