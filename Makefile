@@ -12,7 +12,9 @@ IS_7_1 = $(filter varnish-7-1,$(FEATURE))
 # The bindings for 7.1 need an old libclang, and bindgen would take the newest.
 HAS_NEWER_CLANG = $(filter-out /usr/lib/llvm-14/%,$(wildcard /usr/lib/llvm-*/lib/libclang*.so*))
 OLD_CLANG = $(if $(LIBCLANG_PATH),,$(and $(IS_7_1),$(HAS_NEWER_CLANG),$(wildcard /usr/lib/llvm-14/lib)))
-CARGO = $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG) )cargo
+# Before 10.41, PCRE2 takes 20 KB of a worker's stack. Then the copy in the pcre2-sys crate is linked in.
+OWN_PCRE2 = $(shell pkg-config --atleast-version=10.41 libpcre2-8 || echo PCRE2_SYS_STATIC=1)
+CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
 .PHONY: build deps demo test lint bench fuzz guided-fuzz soak matrix docs deb deb-test rpm install uninstall help

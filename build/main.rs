@@ -33,6 +33,7 @@ fn build() -> Result<()> {
         println!("cargo::rerun-if-changed={source}");
     }
     println!("cargo::rerun-if-env-changed=PKG_CONFIG_PATH");
+    warn_of_old_pcre2();
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let include = pkg_config::get_variable("varnishapi", "pkgincludedir")?;
     run_tool("vmodtool", &[], "vmod.vcc", "vmod.vcc", &out)?;
@@ -41,6 +42,16 @@ fn build() -> Result<()> {
     compile_tables(&out, &include)?;
     stand_in_for_libvarnishapi(&out)?;
     bindings::generate(&out, &include)
+}
+
+fn warn_of_old_pcre2() {
+    println!("cargo::rerun-if-env-changed=PCRE2_SYS_STATIC");
+    let old = pkg_config::Config::new().cargo_metadata(false).range_version(.."10.41").probe("libpcre2-8");
+    if old.is_ok() && env::var("PCRE2_SYS_STATIC").as_deref() != Ok("1") {
+        println!(
+            "cargo::warning=This PCRE2 takes 20 KB of a worker's stack. Set PCRE2_SYS_STATIC=1, or run `make`."
+        );
+    }
 }
 
 /// Runs one of Varnish's generators on a copy of `source`.

@@ -25,7 +25,7 @@ test_on_musl() {
     for crate in "$(rustc --print sysroot)"/lib/rustlib/src/rust/library/vendor/*; do
         [ -e "/target/musl/vendor/${crate##*/}" ] || ln -s "$crate" /target/musl/vendor
     done
-    cargo test --locked -Zbuild-std --target x86_64-unknown-linux-musl --package querystring-engine \
+    cargo test --locked -Zbuild-std --target x86_64-unknown-linux-musl --package querystring-engine --tests \
         --config 'source.crates-io.replace-with="both"' --config 'source.both.directory="/target/musl/vendor"'
 }
 
