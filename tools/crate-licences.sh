@@ -11,7 +11,7 @@ cargo tree --locked --no-default-features --features "$(tools/varnish.sh feature
             if [ -f "$file" ]; then printf '\n===== %s-%s %s\n\n' "$name" "$version" "${file##*/}" && cat "$file"; fi
         done
         # The build may link in this crate's copy of PCRE2, whose licence heads its sources.
-        for file in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$name-$version"/$pcre2 vendor/"$name"/$pcre2; do
+        for file in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$name-$version"/"$pcre2" vendor/"$name"/"$pcre2"; do
             if [ -f "$file" ]; then printf '\n===== PCRE2\n\n' && sed '/^\*\//q' "$file"; fi
         done
     done
