@@ -10,11 +10,11 @@ PATH=$PATH:$out/bin
 command -v cargo-fuzz >/dev/null || cargo install --locked --root "$out" cargo-fuzz
 
 # The oracles find the faults, so there is no sanitizer and no need for a nightly Rust.
-# Load time is a property too: an input that takes two seconds fails.
+# Load time is a property too: an input that takes 20 s fails. Coverage makes loading many times slower.
 fuzzers=${*:-$(cargo fuzz list)}
 for fuzzer in $fuzzers; do
     mkdir -p "$out/corpus/$fuzzer"
     CARGO_PROFILE_RELEASE_LTO=off cargo fuzz run --sanitizer none --debug-assertions --codegen-units 16 \
         --features link --target-dir "$out" "$fuzzer" "$out/corpus/$fuzzer" -- -dict=fuzz/words.dict \
-        -max_total_time="$seconds" -max_len=400 -timeout=2 -artifact_prefix="$out/$fuzzer-" -print_final_stats=1
+        -max_total_time="$seconds" -max_len=400 -timeout=20 -artifact_prefix="$out/$fuzzer-" -print_final_stats=1
 done

@@ -44,10 +44,12 @@ fn thousands_of_regexes_all_match_within_the_automatons_budget_and_past_it() {
 }
 
 #[test]
-fn a_short_regex_with_millions_of_states_loads() {
-    let definition = Definition::default().with(Kind::Regex, ["......-..........-..........."]);
-    let name = "aaaaaa-bbbbbbbbbb-ccccccccccc";
-    assert_eq!(kept(&definition, &format!("{name}&{}&{}", &name[1..], &name[..28])), name);
+fn a_short_pattern_with_millions_of_states_loads() {
+    let (regex, name) = ("......-..........-...........", "aaaaaa-bbbbbbbbbb-ccccccccccc");
+    for (kind, text) in [(Kind::Regex, regex.into()), (Kind::Glob, format!("*{}", regex.replace('.', "?")))] {
+        let definition = Definition::default().with(kind, [text]);
+        assert_eq!(kept(&definition, &format!("{name}&{}&{}", &name[1..], &name[..28])), name);
+    }
 }
 
 #[test]

@@ -73,7 +73,7 @@ fn main() {
 
     assert_eq!(server.child_id(), child, "the child restarted");
     let [early, late] = [&memory[..5], &memory[5..]].map(|half| *half.iter().max().unwrap());
-    assert!(late < early + MOST_GROWTH_KIB, "memory did not level off");
+    assert!(late < early + MOST_GROWTH_KIB, "memory grew from {early} to {late} KiB");
     println!(
         "{answers} answers, all right. The child never restarted. Peak memory of each half: {early} and {late} KiB."
     );
@@ -81,7 +81,7 @@ fn main() {
     let answers = no_vary_search::check_random_traffic(1, 100_000);
     println!("No-Vary-Search: {answers} answers from a changing origin, none wrong and none purged.");
     let [early, late] = no_vary_search::memory_over_paths(1_000_000);
-    assert!(late < early + MOST_GROWTH_KIB, "memory did not level off over distinct paths");
+    assert!(late < early + MOST_GROWTH_KIB, "memory grew from {early} to {late} KiB over distinct paths");
     println!("A million distinct paths: {early} KiB after the first third, {late} KiB at the end.");
 }
 

@@ -128,9 +128,14 @@ fn check_purges(seed: u64, requests: usize) -> usize {
 /// The child's memory in KiB after a third of this many distinct paths, and after all.
 pub fn memory_over_paths(paths: usize) -> [usize; 2] {
     let origin = Origin::serving(|_| Reply::page("").with("No-Vary-Search: key-order"));
-    // Otherwise Varnish's own record of each uncacheable URL would be what grows.
-    let brief = "sub vcl_backend_response { set beresp.ttl = 0.1s; set beresp.grace = 0s; }";
-    let mut server = Varnishd::recipe("no-vary-search", &origin, brief, &["vsl_space=1m"]);
+    // Varnish keeps a record of each hash for minutes after its last object, and that would be what grows.
+    let one_hash = "sub vcl_hash { set req.http.NVS-Key = nvs.key(); return (lookup); }
+        sub vcl_backend_response { set beresp.ttl = 1s; set beresp.grace = 0s; }";
+    let vcl = Varnishd::recipe_vcl("no-vary-search", &origin, "");
+    let mut server = Varnishd::start(
+        &vcl.replacen("sub vcl_hash {", &format!("{one_hash}\nsub vcl_hash {{"), 1),
+        &["vsl_space=1m"],
+    );
     let address = server.address;
     [0..paths / 3, paths / 3..paths].map(|numbers| {
         thread::scope(|scope| {
@@ -142,6 +147,7 @@ pub fn memory_over_paths(paths: usize) -> [usize; 2] {
                 });
             }
         });
+        assert_eq!(server.counter("QUERYSTRING.rules_learned", numbers.end), numbers.end);
         server.memory_kib("RssAnon")
     })
 }
