@@ -6,14 +6,16 @@ SUITES ?= bullseye bookworm trixie sid aarch64 musl
 
 # These are read when used, since a goal may install Varnish first.
 VMODDIR ?= $(shell pkg-config --variable=vmoddir varnishapi)
+# Where only VMODDIR is given and pkg-config knows no Varnish, the include goes under PREFIX.
+VCLDIR ?= $(or $(shell pkg-config --variable=vcldir varnishapi),$(PREFIX)/share/varnish/vcl)
 FEATURE = $(shell tools/varnish.sh feature)
 FEATURES = --no-default-features --features $(FEATURE)
 IS_7_1 = $(filter varnish-7-1,$(FEATURE))
 # The bindings for 7.1 need an old libclang, and bindgen would take the newest.
 HAS_NEWER_CLANG = $(filter-out /usr/lib/llvm-14/%,$(wildcard /usr/lib/llvm-*/lib/libclang*.so*))
 OLD_CLANG = $(if $(LIBCLANG_PATH),,$(and $(IS_7_1),$(HAS_NEWER_CLANG),$(wildcard /usr/lib/llvm-14/lib)))
-# Before 10.41, PCRE2 takes 20 KB of a worker's stack. Then the copy in the pcre2-sys crate is linked in.
-OWN_PCRE2 = $(shell pkg-config --atleast-version=10.41 libpcre2-8 || echo PCRE2_SYS_STATIC=1)
+# An old PCRE2 takes too much of a worker's stack. Then the copy in the pcre2-sys crate is linked in.
+OWN_PCRE2 = $(shell tools/varnish.sh pcre2 || echo PCRE2_SYS_STATIC=1)
 CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
@@ -27,8 +29,9 @@ deps: ## Install the Debian packages that building needs
 	@tools/deps.sh build
 	@tools/varnish.sh check
 
-demo: build ## Show hits and misses in a real varnishd, with and without the module
-	@$(RUN_TOOL) demo
+demo: deps ## Show hits and misses in a real varnishd, with and without the module
+	$(CARGO) build --locked --release $(FEATURES) --package vmod-querystring
+	@$(CARGO) run --quiet --locked --package querystring-testkit --example demo
 
 test: deps ## Run every test
 	@tools/deps.sh test
@@ -81,11 +84,11 @@ rpm: build ## Build an RPM package in target/rpm
 	@tools/deps.sh rpm
 	tools/rpm.sh $(TARGET)
 
-install: ## Install what `make` built; honours DESTDIR, PREFIX and VMODDIR
-	@tools/install.sh install "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)"
+install: ## Install what `make` built; honours DESTDIR, PREFIX, VMODDIR and VCLDIR
+	@tools/install.sh install "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)" "$(VCLDIR)"
 
 uninstall: ## Remove what `make install` installed
-	@tools/install.sh uninstall "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)"
+	@tools/install.sh uninstall "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)" "$(VCLDIR)"
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 13

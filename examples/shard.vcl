@@ -1,6 +1,5 @@
-# A front tier that sends every spelling of a page to the same cache node.
+# A front tier that sends every spelling of a page to the same cache node. The nodes run tracking.vcl.
 vcl 4.1;
-
 import directors;
 import querystring;
 import std;
@@ -21,27 +20,14 @@ sub vcl_init {
     nodes.reconfigure();
 }
 
-sub normalise {
-    set req.url = qf.apply();
-}
-
-include "./common.vcl";
-
-sub vcl_recv {
-    # The nodes do the caching.
-    return (pass);
-}
+sub vcl_recv { return (pass); }
 
 sub vcl_backend_fetch {
-    if (bereq.retries == 0) {
-        set bereq.backend = nodes.backend(by = KEY, key = nodes.key(std.tolower(bereq.http.Host) + qf.apply()));
-    }
+    # A retry goes to the next node.
+    set bereq.backend = nodes.backend(by = KEY, key = nodes.key(std.tolower(bereq.http.Host) + qf.apply()), alt = bereq.retries);
 }
 
 sub vcl_backend_error {
-    # Until the probe notices that a node is down, try the next one.
-    if (bereq.retries == 0 && (bereq.method == "GET" || bereq.method == "HEAD")) {
-        set bereq.backend = nodes.backend(by = KEY, key = nodes.key(std.tolower(bereq.http.Host) + qf.apply()), alt = 1);
-        return (retry);
-    }
+    # Until the probe notices that a node is down, try another.
+    if (bereq.retries == 0 && (bereq.method == "GET" || bereq.method == "HEAD")) { return (retry); }
 }

@@ -1,52 +1,48 @@
-# A shop: one filter for search, one for static files and one for the rest.
+# A shop: one route each for categories, images, search and static files, and one for the rest.
 vcl 4.1;
-
 import querystring;
-
-backend default { .host = "127.0.0.1"; .port = "8080"; }
+include "querystring.vcl";
 
 sub vcl_init {
-    new search = querystring.filter(order = php, escapes = form, repair = true);
-    search.add_list("q page sort color size filter[*");
-    # Only the facets are sets: color=red,blue is color=blue,red.
-    search.sort_values("color size");
+    # Only these names, once each and with these values, so junk makes no new objects.
+    new category = querystring.filter(order = php, dedupe = last, escapes = form, repair = true);
+    category.add_list("page sort color size");
+    category.lower_names();
+    category.lower_values("sort color size");
+    category.sort_values("color size");
+    category.allow_values("color", "red green blue");
+    category.allow_values("size", "s m l");
+    category.allow_values("sort", "popular new price");
+    # As many as the longest category has.
+    category.allow_values("page", "1 2 3 4 5 6 7 8 9 10");
+    category.drop_default("sort", "popular");
+    category.drop_default("page", "1");
+    category.tidy_path();
+    category.use("/category/*", keep);
 
-    new facets = querystring.filter(decode = true, repair = true);
-    facets.add_list("color size filter[*");
+    new images = querystring.filter(order = php, dedupe = last, escapes = form, repair = true);
+    images.add_list("w format");
+    images.round_values("w", "160 360 800 1600");
+    images.allow_values("format", "webp avif");
+    images.use("/images/*", keep);
+
+    new search = querystring.filter(order = php, escapes = form, repair = true);
+    search.add_list("q page sort filter[*");
+    search.use("/search", keep);
 
     # The version, as v=3 or as a bare ?3, and the files of a bundle such as ??a.js,b.js.
     new assets = querystring.filter(match = param, repair = true);
     assets.add_regex("^(v=|\?|[^=]*$)");
+    assets.use("/static/*", keep);
 
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking();
+    qf.add_tracking(edition = 2);
+    qf.use();
 }
+
+backend default { .host = "127.0.0.1"; .port = "8080"; }
 
 sub vcl_recv {
-    # Crawlers try every combination, and no visitor needs so many.
-    if (req.url ~ "^/(search|category)([/?]|$)" && facets.count() > 8) {
-        return (synth(403, "Too many facets"));
-    }
-}
-
-sub normalise {
-    if (req.url ~ "^/(search|category)([/?]|$)") {
-        set req.url = search.apply(mode = keep);
-    } else if (req.url ~ "^/static/") {
-        set req.url = assets.apply(mode = keep);
-    } else {
-        set req.url = qf.apply();
-    }
-}
-
-include "./common.vcl";
-
-sub vcl_backend_response {
-    # What common.vcl does for qf, for the other two filters.
-    if (bereq.http.X-Next && bereq.http.X-Next != bereq.url && (
-        (bereq.url ~ "^/(search|category)([/?]|$)" && search.apply(bereq.http.X-Next, keep) == bereq.url) ||
-        (bereq.url ~ "^/static/" && assets.apply(bereq.http.X-Next, keep) == bereq.url))) {
-        set bereq.url = bereq.http.X-Next;
-        return (retry);
-    }
+    # Crawlers try every combination of facets, and no visitor needs so many.
+    if (req.url ~ "^/search\?" && search.count() > 8) { return (synth(403, "Too many facets")); }
 }

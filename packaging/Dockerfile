@@ -1,4 +1,4 @@
-# Adds the module to an official Debian-based Varnish image. In a clone:
+# Adds the module and its include to an official Debian-based Varnish image. In a clone:
 #   docker build -f packaging/Dockerfile --build-arg IMAGE=varnish:8.0 .
 ARG IMAGE=varnish:latest
 

@@ -1,6 +1,7 @@
 # The interface of the Varnish whose headers are installed, such as 15.0.
 %global vrt %(printf '#include "vdef.h"\\n#include "vrt.h"\\nVRT_MAJOR_VERSION.VRT_MINOR_VERSION' | cpp -P $(pkg-config --cflags varnishapi) 2>/dev/null | tail -n 1 | tr -d 'U ')
 %global vmoddir %(pkg-config --variable=vmoddir varnishapi)
+%global vcldir %(pkg-config --variable=vcldir varnishapi)
 %global debug_package %{nil}
 
 Name:           vmod-querystring
@@ -43,6 +44,7 @@ tools/crate-licences.sh >%{buildroot}%{_datadir}/licenses/%{name}/crate-licences
 %license %{_datadir}/licenses/%{name}
 %doc README.md docs examples
 %{vmoddir}/libvmod_querystring.so
+%{vcldir}/querystring.vcl
 %{_bindir}/querystring
 %{_mandir}/man1/querystring.1*
 %{_mandir}/man3/vmod_querystring.3*

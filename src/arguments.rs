@@ -1,8 +1,9 @@
 //! VCL's arguments, turned into the engine's.
 
-use querystring_engine::{Escapes, FilterBuilder, Mode, Occurrence, Options, Order, Subject};
+use querystring_engine::{Escapes, FilterBuilder, Mode, Occurrence, Options, Order, Subject, Trailing};
 
 use crate::bindings::{self, VCL_ENUM, arg_vmod_querystring_filter__init as InitArgs};
+use crate::site::Action;
 
 /// VCL passes an ENUM as the very pointer that the module's table holds.
 macro_rules! is {
@@ -19,6 +20,27 @@ pub(crate) fn mode(value: VCL_ENUM) -> Mode {
 
 pub(crate) fn occurrence(value: VCL_ENUM) -> Occurrence {
     if is!(value, enum_vmod_querystring_last) { Occurrence::Last } else { Occurrence::First }
+}
+
+pub(crate) fn trailing(value: VCL_ENUM) -> Trailing {
+    if is!(value, enum_vmod_querystring_add) {
+        Trailing::Add
+    } else if is!(value, enum_vmod_querystring_strip) {
+        Trailing::Strip
+    } else {
+        Trailing::Keep
+    }
+}
+
+pub(crate) fn action(value: VCL_ENUM) -> Action {
+    let actions = [
+        (is!(value, enum_vmod_querystring_hash), Action::Hash),
+        (is!(value, enum_vmod_querystring_pass), Action::Pass),
+        (is!(value, enum_vmod_querystring_purge), Action::Purge),
+        (is!(value, enum_vmod_querystring_fetch), Action::Fetch),
+        (is!(value, enum_vmod_querystring_retry), Action::Retry),
+    ];
+    actions.into_iter().find(|&(is_it, _)| is_it).map_or(Action::Restart, |(_, action)| action)
 }
 
 fn order(value: VCL_ENUM) -> Order {

@@ -7,7 +7,7 @@ use std::ptr;
 
 use querystring_engine::{Answer, Sink, Url, Warning};
 
-use crate::adapter::{Context, Reservation};
+use crate::adapter::{Context, Reservation, Text};
 use crate::counters::count;
 
 /// A VCL string: null when unset, else NUL-terminated and unchanged for the rest of the task.
@@ -63,6 +63,43 @@ impl<'a> Call<'a> {
         self.ctx.log_error(&format!("{self}: {cause}"));
     }
 
+    /// Logs what was accepted at load but is unlikely to be meant.
+    pub(crate) fn doubt(&self, doubts: Vec<String>) {
+        for doubt in doubts {
+            self.ctx.log_error(&format!(
+                "vmod-querystring: warning in {}.{}(): {doubt}",
+                self.receiver, self.name
+            ));
+        }
+    }
+
+    /// What `body` makes of `url`, or `None` if it had to fall back. The request keeps some workspace to finish with.
+    #[inline]
+    pub(crate) fn rewrite(
+        &self,
+        url: Text<'a>,
+        body: impl FnOnce(Url<'_>, &mut dyn Sink) -> Answer,
+    ) -> Option<Text<'a>> {
+        let mut sink = Workspace { is_sparing: true, ..Workspace::new(self) };
+        #[cfg(feature = "fault-injection")]
+        inject_fault(url.url(), &mut sink);
+        match body(url.url(), &mut sink) {
+            Answer::Built(len) => Some(sink.reservation.keep(len)),
+            _ => (!sink.has_fallen_back).then_some(url),
+        }
+    }
+
+    /// A copy of `bytes` for the rest of the task, or `None` and an `Error` if there is no room.
+    pub(crate) fn store(&self, bytes: &[u8]) -> Option<Text<'a>> {
+        let mut sink = Workspace { is_sparing: true, ..Workspace::new(self) };
+        let Some(place) = sink.buffer(0).get_mut(..bytes.len()).filter(|place| !place.is_empty()) else {
+            sink.warn(Warning::BufferTooSmall { enough: bytes.len() });
+            return None;
+        };
+        place.copy_from_slice(bytes);
+        Some(sink.reservation.keep(bytes.len()))
+    }
+
     /// Runs `body`. A panic fails the transaction instead of aborting `varnishd`.
     #[inline]
     pub(crate) fn contain<T>(&self, body: impl FnOnce() -> Option<T>) -> Option<T> {
@@ -86,16 +123,17 @@ impl<'a> Call<'a> {
     pub(crate) fn with_url<T>(
         &self,
         given: Option<VclString>,
-        body: impl FnOnce(Url<'_>, &mut Workspace<'_>) -> Option<T>,
+        body: impl FnOnce(Url<'_>, &mut Workspace<'_, 'a>) -> Option<T>,
     ) -> Option<T> {
         self.contain(|| {
-            let Some(start) = given.map(|url| url.0).or_else(|| self.ctx.request_url()) else {
+            let Some(start) = given.map(|url| url.0).or_else(|| Some(self.ctx.request()?.url().as_ptr()))
+            else {
                 self.fail("there is no request here, so the url argument is required");
                 return None;
             };
             // SAFETY: it is a VCL string, and not null.
             let url = (!start.is_null()).then(|| unsafe { Url::from_ptr(start) })?;
-            let mut sink = Workspace { call: self, reservation: Reservation::new(self.ctx) };
+            let mut sink = Workspace::new(self);
             #[cfg(feature = "fault-injection")]
             inject_fault(url, &mut sink);
             body(url, &mut sink)
@@ -112,25 +150,41 @@ impl<'a> Call<'a> {
         let string = self.with_url(given, |url, sink| match body(url, sink) {
             Answer::Unset => None,
             Answer::InputFrom(start) => Some(url.as_bytes()[start..].as_ptr().cast()),
-            Answer::Built(len) => Some(sink.reservation.keep(len)),
+            Answer::Built(len) => Some(sink.reservation.keep(len).as_ptr()),
         });
         string.map_or(VclString::UNSET, VclString)
     }
 }
 
-pub(crate) struct Workspace<'a> {
-    call: &'a Call<'a>,
+pub(crate) struct Workspace<'call, 'a> {
+    call: &'call Call<'a>,
     reservation: Reservation<'a>,
+    /// Whether [`SPARED`] bytes are held back, or half of what is free if that is less.
+    is_sparing: bool,
+    has_fallen_back: bool,
 }
 
-impl Sink for Workspace<'_> {
+/// About what Varnish needs to deliver a response.
+const SPARED: usize = 8192;
+
+impl<'call, 'a> Workspace<'call, 'a> {
+    #[inline]
+    fn new(call: &'call Call<'a>) -> Self {
+        Self { call, reservation: Reservation::new(call.ctx), is_sparing: false, has_fallen_back: false }
+    }
+}
+
+impl Sink for Workspace<'_, '_> {
     fn buffer(&mut self, _enough: usize) -> &mut [u8] {
-        self.reservation.space()
+        let space = self.reservation.space();
+        let len = if self.is_sparing { space.len() - SPARED.min(space.len() / 2) } else { space.len() };
+        &mut space[..len]
     }
 
     #[cold]
     fn warn(&mut self, warning: Warning<'_>) {
         let call = self.call;
+        self.has_fallen_back |= !matches!(warning, Warning::RegexGaveUp { .. });
         match warning {
             Warning::BufferTooSmall { .. } => {
                 count!(short_workspace);

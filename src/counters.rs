@@ -1,14 +1,20 @@
-//! The counters that `varnishstat` shows. They live while some VCL imports the module.
+//! The counters that `varnishstat` shows. They live while some VCL imports some build of the module.
+//!
+//! After an upgrade two builds are loaded, and a segment for each would list each name twice. So the first one
+//! owns the segment, and later ones borrow it. That freezes `counters.vsc`: new counters need a file and an
+//! exported function of their own.
 
+use std::ffi::{CStr, CString, c_int, c_void};
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, PoisonError};
 
 use crate::bindings::{VSC_querystring, VSC_querystring_Destroy, VSC_querystring_New, vsc_seg};
 
 static COUNTERS: AtomicPtr<VSC_querystring> = AtomicPtr::new(ptr::null_mut());
-static SEGMENT: AtomicPtr<vsc_seg> = AtomicPtr::new(ptr::null_mut());
-static IMPORTS: AtomicUsize = AtomicUsize::new(0);
+/// One for each loaded VCL.
+static LOANS: Mutex<Vec<Lender>> = Mutex::new(Vec::new());
 
 /// Adds one to a field of `counters.vsc`.
 macro_rules! count {
@@ -18,7 +24,6 @@ macro_rules! count {
 }
 pub(crate) use count;
 
-#[cold]
 pub(crate) fn count_at(offset: usize) {
     let counters = COUNTERS.load(Acquire);
     if !counters.is_null() && offset < size_of::<VSC_querystring>() {
@@ -27,19 +32,90 @@ pub(crate) fn count_at(offset: usize) {
     }
 }
 
+type Lend = extern "C" fn(c_int) -> *mut VSC_querystring;
+
+/// Changes the number of borrowers of this build's segment, and returns it, or null while there are none.
 /// Varnish sends events from one thread.
-pub(crate) fn on_load() {
-    if IMPORTS.fetch_add(1, Relaxed) == 0 {
+#[unsafe(no_mangle)]
+extern "C" fn vmod_querystring_counters_1(change: c_int) -> *mut VSC_querystring {
+    static OWN: AtomicPtr<VSC_querystring> = AtomicPtr::new(ptr::null_mut());
+    static SEGMENT: AtomicPtr<vsc_seg> = AtomicPtr::new(ptr::null_mut());
+    static BORROWERS: AtomicUsize = AtomicUsize::new(0);
+    if change > 0 && BORROWERS.fetch_add(1, Relaxed) == 0 {
         // SAFETY: the segment's place outlives it, and the format takes no arguments.
-        COUNTERS
-            .store(unsafe { VSC_querystring_New(ptr::null_mut(), SEGMENT.as_ptr(), c"".as_ptr()) }, Release);
+        OWN.store(unsafe { VSC_querystring_New(ptr::null_mut(), SEGMENT.as_ptr(), c"".as_ptr()) }, Relaxed);
+    } else if change < 0 && BORROWERS.fetch_sub(1, Relaxed) == 1 {
+        OWN.store(ptr::null_mut(), Relaxed);
+        // SAFETY: the segment was made above, and no VCL is left to count in it.
+        unsafe { VSC_querystring_Destroy(SEGMENT.as_ptr()) };
+    }
+    OWN.load(Relaxed)
+}
+
+struct Lender {
+    lend: Lend,
+    /// The address of a handle that keeps its code loaded.
+    library: Option<usize>,
+}
+
+impl Drop for Lender {
+    fn drop(&mut self) {
+        if let Some(library) = self.library {
+            // SAFETY: the handle is ours, and `lend` is not called again.
+            unsafe { libc::dlclose(ptr::with_exposed_provenance_mut(library)) };
+        }
     }
 }
 
-pub(crate) fn on_discard() {
-    if IMPORTS.fetch_sub(1, Relaxed) == 1 {
-        COUNTERS.store(ptr::null_mut(), Release);
-        // SAFETY: `on_load` made the segment, and no VCL is left to count in it.
-        unsafe { VSC_querystring_Destroy(SEGMENT.as_ptr()) };
+impl Lender {
+    /// The build in this file, if it is loaded and has a segment.
+    fn open(file: &CStr) -> Option<Self> {
+        // SAFETY: it loads nothing new, and every build gives this name the type `Lend`.
+        let lender = unsafe {
+            let library = libc::dlopen(file.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD).as_mut()?;
+            let lend = libc::dlsym(library, c"vmod_querystring_counters_1".as_ptr());
+            let lend = std::mem::transmute::<*mut c_void, Option<Lend>>(lend).unwrap_or(lends_nothing);
+            Self { lend, library: Some(ptr::from_mut(library).expose_provenance()) }
+        };
+        (!(lender.lend)(0).is_null()).then_some(lender)
     }
+}
+
+extern "C" fn lends_nothing(_: c_int) -> *mut VSC_querystring {
+    ptr::null_mut()
+}
+
+/// The files of the builds that are loaded. Varnish puts the module's name in that of its copy.
+fn builds() -> Vec<CString> {
+    unsafe extern "C" fn note(object: *mut libc::dl_phdr_info, _: usize, files: *mut c_void) -> c_int {
+        // SAFETY: the C library passes a live object, and the list from below.
+        unsafe {
+            let name = (*object).dlpi_name.as_ref().map(|name| CStr::from_ptr(name));
+            let name = name.filter(|name| name.to_string_lossy().contains("vmod_querystring"));
+            (*files.cast::<Vec<CString>>()).extend(name.map(CString::from));
+        }
+        0
+    }
+    let mut files = Vec::<CString>::new();
+    // SAFETY: the callback takes this very type, and only during the call.
+    unsafe { libc::dl_iterate_phdr(Some(note), (&raw mut files).cast()) };
+    files
+}
+
+pub(crate) fn on_load() {
+    let own = Lender { lend: vmod_querystring_counters_1, library: None };
+    let lender = builds().iter().find_map(|file| Lender::open(file)).unwrap_or(own);
+    COUNTERS.store((lender.lend)(1), Release);
+    LOANS.lock().unwrap_or_else(PoisonError::into_inner).push(lender);
+}
+
+pub(crate) fn on_discard() {
+    let mut loans = LOANS.lock().unwrap_or_else(PoisonError::into_inner);
+    let lender = loans.pop();
+    if loans.is_empty() {
+        COUNTERS.store(ptr::null_mut(), Release);
+        // The module can be unloaded, and a static is never dropped.
+        loans.shrink_to_fit();
+    }
+    lender.map(|lender| (lender.lend)(-1));
 }

@@ -1,7 +1,9 @@
 //! The VCL object `querystring.filter`: open to criteria during `vcl_init`, immutable after it.
 
 use std::cell::UnsafeCell;
+use std::ops::Deref;
 use std::panic::{self, AssertUnwindSafe};
+use std::ptr::NonNull;
 use std::sync::{Mutex, PoisonError};
 
 use querystring_engine::{Error, Filter, FilterBuilder, LoadBudget};
@@ -14,6 +16,32 @@ static BUDGET: Mutex<Option<LoadBudget>> = Mutex::new(None);
 
 pub(crate) fn renew_budget() {
     *BUDGET.lock().unwrap_or_else(PoisonError::into_inner) = None;
+}
+
+pub(crate) fn budget() -> LoadBudget {
+    BUDGET.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_default().clone()
+}
+
+/// A filter object as its VCL's routes hold it. They look at it only for a request, when it has been sealed.
+pub(crate) struct Compiled(NonNull<FilterObject>);
+
+impl Compiled {
+    /// # Safety
+    ///
+    /// The result is dereferenced only while the object's VCL serves requests.
+    pub(crate) unsafe fn new(object: &FilterObject) -> Self {
+        Self(object.into())
+    }
+}
+
+impl Deref for Compiled {
+    type Target = Filter;
+
+    #[inline]
+    fn deref(&self) -> &Filter {
+        // SAFETY: the contract of `new`: the object is alive, and nothing writes to it any more.
+        unsafe { &*self.0.as_ref().compiled.get() }.as_ref().expect("the filter could not be compiled")
+    }
 }
 
 /// Only `vcl_init` writes to it. That runs on one thread, before any worker can see the VCL.
@@ -47,8 +75,7 @@ impl AtTaskEnd for FilterObject {
 impl FilterObject {
     /// The caller hands the box to Varnish, which keeps it until after `vcl_init` has ended.
     pub(crate) fn new(call: &Call<'_>, name: &str, builder: FilterBuilder) -> Option<Box<Self>> {
-        let budget = BUDGET.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_default().clone();
-        let builder = UnsafeCell::new(Some(builder.budget(budget)));
+        let builder = UnsafeCell::new(Some(builder.budget(budget())));
         let object = Box::new(Self { name: name.into(), builder, compiled: UnsafeCell::new(None) });
         // SAFETY: objects are created in `vcl_init`, and destroyed in a later task.
         if !unsafe { object.wait_for_task_end(call.ctx) } {
@@ -78,7 +105,10 @@ impl FilterObject {
         match addition(builder) {
             None => call.fail("the argument is unset"),
             Some(Err(cause)) => call.fail(cause),
-            Some(Ok(())) => *compiled = None,
+            Some(Ok(())) => {
+                *compiled = None;
+                call.doubt(builder.take_doubts());
+            }
         }
     }
 

@@ -13,6 +13,7 @@ mod counters;
 mod entry;
 mod filter_object;
 mod rules_object;
+mod site;
 
 /// Exports the name that Varnish looks up. The build script has the linker point it at the real table.
 ///

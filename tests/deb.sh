@@ -43,6 +43,7 @@ check_beside() {
     DPKG_ADMINDIR=$database tools/deb.sh "$scratch/target" >"$scratch/log" 2>&1 || fail "$(cat "$scratch/log")"
     deb=$(ls "$scratch"/target/deb/*.deb)
     dpkg-deb --extract "$deb" "$scratch/ours"
+    cmp querystring.vcl "$scratch/ours$(pkg-config --variable=vcldir varnishapi)/querystring.vcl" || fail "it lacks the include"
 
     # The package of libvmod-querystring, and this one's first release.
     for older in 9.0.3-3 0.1.0+varnish9.0.1; do

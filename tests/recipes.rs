@@ -1,33 +1,21 @@
 //! Every recipe, and all VCL that the manual shows, in front of origins that misbehave.
 
+#[expect(dead_code, reason = "the habits are for other tests")]
+mod common;
+
+use std::collections::HashSet;
 use std::fs;
-use std::net::TcpListener;
 
-use querystring_testkit::server::{Build, Client, Origin, Reply, Stage, Varnishd, repository, version};
+use common::browse;
+use fastrand::Rng;
+use querystring_testkit::generate::{word, words};
+use querystring_testkit::server::{Build, Origin, Reply, Stage, Varnishd, free_port, repository, version};
 
-const FILTERING: [&str; 8] =
-    ["tracking", "key-only", "logging", "purge", "redirects", "shard", "shop", "signed"];
+const RECIPES: [&str; 8] =
+    ["tracking", "key-only", "logging", "no-vary-search", "purge", "shard", "shop", "signed"];
 
 fn read(path: &str) -> String {
     fs::read_to_string(repository().join(path)).unwrap()
-}
-
-/// The page that a browser ends up with.
-fn follow(client: &mut Client, url: &str) -> String {
-    let mut url = url.to_owned();
-    for _ in 0..5 {
-        let response = client.get(&url, &[]);
-        let Some(location) = response.header("Location") else { return response.text().into() };
-        let location = location.trim_start_matches("https://example.com");
-        url = if location.starts_with("sibling") {
-            format!("/dir/{location}")
-        } else if location.starts_with('?') {
-            url.split('?').next().unwrap().to_owned() + location
-        } else {
-            location.into()
-        };
-    }
-    panic!("a redirect loop at {url}");
 }
 
 /// It redirects to its own order, by each form of `Location`, and to its own spelling of a space.
@@ -59,13 +47,13 @@ fn assert_safe(name: &str, server: &Varnishd) {
             "{name}: {method} with {header}"
         );
     }
-    let seen = follow(&mut client, "/n?z=1&a=2#top");
+    let seen = browse(&mut client, "/n?z=1&a=2#top").1;
     assert!(seen.split('#').next().unwrap().contains("z=1"), "{name}: {seen}");
 
     for path in ["/l", "/search", "/absolute", "/relative", "/dir/sibling"] {
         for query in ["page=2&sort=new", "sort=new&page=2", "page=2&sort=new"] {
             assert_eq!(
-                follow(&mut client, &format!("{path}?{query}")),
+                browse(&mut client, &format!("{path}?{query}")).1,
                 format!("{path}?sort=new&page=2"),
                 "{name}"
             );
@@ -80,11 +68,10 @@ fn assert_safe(name: &str, server: &Varnishd) {
 #[test]
 fn every_recipe_is_safe_in_front_of_a_fussy_origin() {
     let origin = fussy_origin();
-    for name in FILTERING {
+    for name in RECIPES {
         assert_safe(name, &Varnishd::recipe(name, &origin, "", &[]));
     }
-    // The other two are the shared include and the recipe that `tests/no_vary_search.rs` runs.
-    assert_eq!(fs::read_dir(repository().join("examples")).unwrap().count(), FILTERING.len() + 2);
+    assert_eq!(fs::read_dir(repository().join("examples")).unwrap().count(), RECIPES.len());
 }
 
 #[test]
@@ -107,7 +94,9 @@ fn the_examples_of_the_manual_are_safe_together() {
     let origin = fussy_origin();
     let (mut vcl, mut count) = (origin.backend() + "import std;\n", 0);
     for block in blocks.filter(|block| block.contains(';')) {
-        let is_init = ["new ", ".add_", "_values("].iter().any(|word| block.contains(word));
+        let is_init = ["new ", "qf.add_", "_values(", "qf.drop_", "facets.", "leave("]
+            .iter()
+            .any(|word| block.contains(word));
         let subroutine = if is_init { "vcl_init" } else { "vcl_recv" };
         let block =
             if block.contains("sub vcl_") { block } else { format!("sub {subroutine} {{\n{block}\n}}\n") };
@@ -146,44 +135,10 @@ fn a_purge_reaches_any_spelling_of_host_path_and_query_and_only_purgers_may_ask(
         assert_eq!(client.send(method, other_spelling, &["Host: Example.com", "Cookie: a=1"]).status, 200);
         assert!(!client.get(url, &[]).is_hit());
     }
-    for recipe in ["purge", "no-vary-search"] {
-        let vcl = Varnishd::recipe_vcl(recipe, &origin, "")
-            .replace("purgers { \"127.0.0.1\";", "purgers { \"192.0.2.1\";");
-        server.load(recipe, &vcl).unwrap();
-        assert_eq!(client.send("PURGE", url, &[]).status, 403, "{recipe}");
-    }
-}
-
-#[test]
-fn tags_go_only_to_our_own_host_and_never_twice() {
-    const TAGS: &str = "mc_eid=1&utm_source=x";
-    let foreign = r"https://other.example/ //other.example HTTP://other.example/p /\other.example \\other.example
-        https:other.example https://example.com@other.example/ https://example.com.other.example/ example.com:x
-        https://example.com\@other.example ///other.example https://example.com:8443/ app://example.com/ /p?X-Amz-Signature=1";
-    let mut cases: Vec<(String, String)> = foreign
-        .split_whitespace()
-        .chain(["/\t/other.example"])
-        .map(|location| (location.into(), location.into()))
-        .collect();
-    let own = [
-        ("/new", "/new?TAGS"),
-        ("new?", "new?TAGS"),
-        ("HTTPS://Example.com:443/new?a=1#top?", "HTTPS://Example.com:443/new?a=1&TAGS#top?"),
-        ("//example.com", "//example.com?TAGS"),
-        ("/new?utm%5Fsource=origin#top", "/new?utm%5Fsource=origin&mc_eid=1#top"),
-        ("/new?utm_source=a&mc_eid", "/new?utm_source=a&mc_eid"),
-    ];
-    cases.extend(own.map(|(location, expected)| (location.into(), expected.replace("TAGS", TAGS))));
-    let sent = cases.clone();
-    let origin = Origin::serving(move |request| {
-        Reply::redirect(&sent[request.url()[1..].parse::<usize>().unwrap()].0)
-    });
-    let server = Varnishd::recipe("redirects", &origin, "", &[]);
-    for (number, (_, expected)) in cases.iter().enumerate() {
-        let response =
-            server.client().get(format!("/{number}?utm_source=x&mc_eid=1&utm_source=y&utm_[=z#end"), &[]);
-        assert_eq!(response.header("Location"), Some(&expected[..]));
-    }
+    let vcl = Varnishd::recipe_vcl("purge", &origin, "")
+        .replace("purgers { \"127.0.0.1\";", "purgers { \"192.0.2.1\";");
+    server.load("elsewhere", &vcl).unwrap();
+    assert_eq!(client.send("PURGE", url, &[]).status, 403);
 }
 
 #[test]
@@ -193,7 +148,9 @@ fn the_shop_keeps_what_makes_the_page_and_turns_crawlers_away() {
         ("/search?page=3&page=1", "/search?page=3&page=1"),
         ("/search?page=3&page=", "/search?page=3&page="),
         ("/search?q%3Djunk=1&q=b,a", "/search?q=b%2Ca"),
-        ("/category/hats?color=red,blue", "/category/hats?color=blue%2Cred"),
+        ("/category/hats?Color=RED,junk,blue&page=1&sort=junk", "/category/hats?color=blue%2Cred"),
+        ("/category//hats/.?page=2&page=3", "/category/hats/?page=3"),
+        ("/images/hat.jpg?w=361&format=tiff", "/images/hat.jpg?w=800"),
         ("/static/??b.js,a.js?v=2&_=1", "/static/??b.js,a.js?v=2"),
         ("/static/app.js?5f3a", "/static/app.js?5f3a"),
     ];
@@ -206,10 +163,66 @@ fn the_shop_keeps_what_makes_the_page_and_turns_crawlers_away() {
     assert_eq!([status(8), status(9)], [200, 403]);
 }
 
+/// Each name with the values that can stay, which are read from the recipe. A default counts as the absent value.
+fn bounded_values(recipe: &str, filter: &str) -> Vec<(String, Vec<String>, usize)> {
+    let calls = |method: &str| -> Vec<Vec<&str>> {
+        let lines = recipe.lines().filter(|line| line.trim().starts_with(&format!("{filter}.{method}(")));
+        lines.map(|line| line.split('"').skip(1).step_by(2).collect()).collect()
+    };
+    let is_in =
+        |method: &str, name: &str| calls(method).iter().any(|call| call[0].split(' ').any(|own| own == name));
+    let bounds = [calls("allow_values"), calls("round_values")].concat();
+    let bound = |call: &Vec<&str>| {
+        let values: Vec<String> = call[1].split(' ').map(str::to_owned).collect();
+        let keys = if is_in("sort_values", call[0]) {
+            1 << values.len()
+        } else {
+            values.len() + usize::from(!is_in("drop_default", call[0]))
+        };
+        (call[0].to_owned(), values, keys)
+    };
+    bounds.iter().map(bound).collect()
+}
+
+#[test]
+fn under_a_flood_the_shops_objects_stop_at_what_its_rules_allow() {
+    let origin = Origin::start();
+    let server = Varnishd::recipe("shop", &origin, "", &[]);
+    let (mut client, mut rng) = (server.client(), Rng::with_seed(1));
+    for (filter, path) in [("images", "/images/hat.jpg"), ("category", "/category/hats")] {
+        let (rules, before) = (bounded_values(&read("examples/shop.vcl"), filter), origin.requests());
+        let most: usize = rules.iter().map(|(.., keys)| keys).product();
+        let mut urls = HashSet::new();
+        for _ in 0..25 * most {
+            let junk = |rng: &mut Rng| words(rng, "x 7 99999 % %41 + ; = [] , amp; . Z", 4);
+            let mut params = vec![
+                format!("{}={}", junk(&mut rng), junk(&mut rng)),
+                format!("{}={}", rules[0].0, junk(&mut rng)),
+            ];
+            for (name, values, keys) in &rules {
+                let mut items: Vec<String> = values.iter().filter(|_| rng.bool()).cloned().collect();
+                rng.shuffle(&mut items);
+                let value = if *keys > values.len() + 1 {
+                    items.join(word(&mut rng, ", %2c ,junk,"))
+                } else {
+                    items.pop().unwrap_or_default()
+                };
+                params.push(format!("{name}={}", if rng.u8(..12) == 0 { junk(&mut rng) } else { value }));
+            }
+            params.rotate_left(rng.usize(..3));
+            let url = format!("{path}?{}", params.join("&"));
+            assert_eq!(client.get(&url, &[]).status, 200);
+            urls.insert(url);
+        }
+        assert_eq!(origin.requests() - before, most, "{filter}");
+        assert!(urls.len() > 20 * most);
+    }
+}
+
 #[test]
 fn with_a_node_down_the_other_serves() {
     let origin = Origin::start();
-    let closed = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let closed = free_port();
     let vcl = Varnishd::recipe_vcl("shard", &origin, "").replacen(
         &format!("\"{}\"", origin.port()),
         &format!("\"{closed}\""),

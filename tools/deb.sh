@@ -23,7 +23,7 @@ abi=$(echo "$provided" | grep -oE 'varnishd-vrt \(= [0-9.]+\)|[a-z]+abi-[0-9]+\.
 [ -n "$abi" ] || { echo "No Debian package of varnishd names its ABI. Use \`make install\`." >&2 && exit 1; }
 
 rm -rf "$out"
-tools/install.sh install "$1" "$root" /usr "$vmoddir" >/dev/null
+tools/install.sh install "$1" "$root" /usr "$vmoddir" "$(pkg-config --variable=vcldir varnishapi)" >/dev/null
 set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring"
 strip --strip-unneeded --remove-section=.comment "$@"
 install -D -m 644 -t "$doc/examples" examples/*.vcl

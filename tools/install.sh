@@ -1,9 +1,9 @@
 #!/bin/sh
-# Installs or removes the module, the command, their manual pages and the completions. It never builds.
-# Usage: tools/install.sh install|uninstall TARGET DESTDIR PREFIX VMODDIR
+# Installs or removes the module, its include, the command, their manual pages and the completions. It never builds.
+# Usage: tools/install.sh install|uninstall TARGET DESTDIR PREFIX VMODDIR VCLDIR
 set -eu
 
-action=$1 built=$2/release destdir=$3 prefix=$4 vmoddir=$5
+action=$1 built=$2/release destdir=$3 prefix=$4 vmoddir=$5 vcldir=$6
 
 fail() {
     echo "$1" >&2
@@ -26,7 +26,9 @@ do_uninstall() {
     rm -fv "$destdir$2"
 }
 
-[ -n "$vmoddir" ] || fail "pkg-config cannot find varnishapi.pc. Install the Varnish headers, or set VMODDIR."
+if [ -z "$vmoddir" ] || [ -z "$vcldir" ]; then
+    fail "pkg-config cannot find varnishapi.pc. Install the Varnish headers, or set VMODDIR and VCLDIR."
+fi
 if [ "$action" = install ]; then
     for file in libvmod_querystring.so querystring; do
         [ -f "$built/$file" ] || fail "$built/$file is not built. Run \`make\` first, as yourself."
@@ -36,6 +38,7 @@ fi
 umask 022
 share=$prefix/share
 "do_$action" 644 "$vmoddir/libvmod_querystring.so" cat "$built/libvmod_querystring.so"
+"do_$action" 644 "$vcldir/querystring.vcl" cat querystring.vcl
 "do_$action" 644 "$share/man/man3/vmod_querystring.3" cat docs/vmod_querystring.3
 "do_$action" 755 "$prefix/bin/querystring" cat "$built/querystring"
 "do_$action" 644 "$share/man/man1/querystring.1" "$built/querystring" manual

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Facts about the Varnish that pkg-config and PATH name.
-# Usage: tools/varnish.sh feature|check|vrt|package
+# Usage: tools/varnish.sh feature|check|vrt|package|pcre2
 set -eu
 PATH=$PATH:/usr/local/sbin:/usr/sbin
 
@@ -38,6 +38,8 @@ package() {
 
 case $1 in
 feature) echo $feature ;;
+# Succeeds if the system's PCRE2 will do. Before 10.41 it takes 20 KB of a worker's stack.
+pcre2) pkg-config --atleast-version=10.41 libpcre2-8 ;;
 check | vrt | package) $1 ;;
 *) echo "$0: unknown question: $1" >&2 && exit 2 ;;
 esac

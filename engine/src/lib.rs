@@ -42,14 +42,15 @@ pub use calls::explain::{Decision, Explainer, Fate};
 pub use calls::filter::Filter;
 pub use calls::functions::{clean, count, querysort, remove, sort};
 pub use calls::listed::apply_list;
-pub use calls::no_vary_search::{Lesson, NoVarySearch, Response};
+pub use calls::no_vary_search::{Basis, Delivery, Lesson, NoVarySearch, Response};
 pub use calls::single::{add, get, get_decoded, set};
+pub use calls::site::{Location, Route, Routes};
 pub use error::{Error, Quoted, Warning};
 #[doc(hidden)]
 pub use machine::path::VectorPath;
-pub use options::{Escapes, Mode, Occurrence, Options, Order, Subject};
+pub use options::{Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
 /// Another name for [`Sink`].
 pub use query::sink::Sink as Host;
 pub use query::sink::{Answer, Buffer, Sink};
 pub use query::url::Url;
-pub use steps::criteria::{Criterion, LoadBudget};
+pub use steps::criteria::{Criterion, LoadBudget, NEWEST_EDITION};

@@ -72,3 +72,28 @@ pub enum Escapes {
     /// Also in the ways that a back end ignores if it decodes the path and reads the query as a form.
     Form,
 }
+
+/// How a path is tidied. The default changes nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tidy {
+    /// Merges runs of `/`.
+    pub slashes: bool,
+    /// Removes the segments `.` and `..`.
+    pub dots: bool,
+    /// Folds ASCII letters to lower case.
+    pub lower: bool,
+    /// What happens at the end.
+    pub trailing: Trailing,
+}
+
+/// What happens to a slash at the end of a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Trailing {
+    /// Nothing.
+    #[default]
+    Keep,
+    /// One is appended, unless the last segment is empty or has a dot.
+    Add,
+    /// All go, but from the root.
+    Strip,
+}

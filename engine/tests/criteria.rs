@@ -4,9 +4,9 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use querystring_engine::{Buffer, Criterion, FilterBuilder, Mode, Options, Url};
+use querystring_engine::{Buffer, Criterion, FilterBuilder, Mode, Options, Subject, Url};
 use querystring_testkit::call::Call;
-use querystring_testkit::definition::{Definition, Kind};
+use querystring_testkit::definition::{Definition, Kind, PRESET};
 use querystring_testkit::model::list_entries;
 use querystring_testkit::{corpus, run_tool};
 
@@ -95,10 +95,13 @@ fn ten_thousand_entries_of_each_shape_all_match() {
 /// A change here changes cache keys on upgrade, so the manual's copy must agree with the code's.
 #[test]
 fn the_tracking_list_is_the_one_in_the_manual() {
-    let section = include_str!("../../vmod.vcc").split_once("never changes a cache key::").unwrap().1;
-    let documented = list_entries(section.split_once("Example::").unwrap().0.as_bytes());
-    assert_eq!(documented, list_entries(corpus::PRESET.as_bytes()));
-    assert_eq!(documented.len(), 61);
+    let editions = [("never changes a cache key::\n\n", 61), ("holds those and these::\n\n", 83)];
+    for ((heading, count), preset) in editions.into_iter().zip(PRESET) {
+        let section = include_str!("../../vmod.vcc").split_once(heading).unwrap().1;
+        let documented = list_entries(section.split_once("\n\n").unwrap().0.as_bytes());
+        assert_eq!(documented, list_entries(preset.as_bytes()));
+        assert_eq!(documented.len(), count);
+    }
 }
 
 #[test]
@@ -136,4 +139,57 @@ fn under_ignore_case_a_bracket_matches_a_letter_that_it_holds_in_either_case() {
         let result = Call::Extract(Mode::Keep).result(&filter, b"?x&X&_&b").unwrap();
         assert_eq!(String::from_utf8(result).unwrap(), kept, "{glob}");
     }
+}
+
+#[test]
+fn of_a_table_only_the_names_are_read() {
+    let tables = [
+        "name,platform,confirmed_in\ngclid, Google Ads,https://example.com/a\nutm_*,mac,\n",
+        "sep=;\r\nOur trackers;;\r\n;;\r\nPlatform;Parameter;Note\r\nmac;\"gclid\";\"one; two\r\nthree\"\r\nlinux;utm_*;x\r\n",
+        "# a comment\n\tkey\tplatform\n0\tgclid\t\n1\tutm_*\tmac\n\n",
+    ];
+    for table in tables {
+        let kept = kept_by_file(table.as_bytes(), "/?gclid&name&platform&mac&utm_a&key&0&three");
+        assert_eq!(kept.as_deref(), Ok("/?gclid&utm_a"), "{table}");
+    }
+}
+
+#[test]
+fn a_list_that_only_resembles_a_table_is_read_as_ever() {
+    for list in [
+        "name,page\nsort,q\n",
+        "name,page,\nsort,q,\n",
+        "name, page # paging\nsort, q # search\n",
+        "name\npage sort\nq\n",
+        "name,page\nsort,,q\n",
+    ] {
+        assert_eq!(
+            kept_by_file(list.as_bytes(), "/?name&page&sort&q&x").as_deref(),
+            Ok("/?name&page&sort&q"),
+            "{list}"
+        );
+    }
+}
+
+#[test]
+fn an_entry_that_cannot_be_meant_loads_with_a_doubt_and_its_mend() {
+    let doubts = |subject, list: &str| {
+        let mut builder = FilterBuilder::new(Options { subject, ..Options::default() });
+        builder.add(Criterion::List(list.as_bytes()), false).unwrap();
+        builder.add_tracking(false, 2).unwrap();
+        builder.take_doubts().concat()
+    };
+    let cases = [
+        (Subject::Name, "gclid|fbclid|mc_[a-z]+", "Use add_regex"),
+        (Subject::Name, "utm_.* ^a b$", "(2 more like it)"),
+        (Subject::Name, "a gclid\u{a0}", "no-break space"),
+        (Subject::Name, "“gclid”", "curly quote"),
+        (Subject::Name, "gclid=", "name alone"),
+        (Subject::Param, "q", "name=*"),
+    ];
+    for (subject, list, mend) in cases {
+        assert!(doubts(subject, list).contains(mend), "{list}: {}", doubts(subject, list));
+    }
+    assert_eq!(doubts(Subject::Name, "q utm_* filter[color] filter.* a[] $top ré x-y"), "");
+    assert_eq!(doubts(Subject::Param, "q=* limit=50 utm_*"), "");
 }

@@ -103,7 +103,7 @@ fn each_floor_uses_only_those_below_it() {
 
 #[test]
 fn no_files_import_each_other_in_a_circle() {
-    for folder in ["engine/src", "cli/src", "src"] {
+    for folder in ["engine/src", "cli/src", "src", "testkit/src"] {
         let mut left = imports(folder);
         while let Some(leaf) = left.iter().find(|(_, used)| !used.iter().any(|to| left.contains_key(to))) {
             let leaf = leaf.0.clone();

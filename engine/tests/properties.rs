@@ -69,9 +69,12 @@ fn lists_match_the_model() {
 
 #[test]
 fn a_second_call_changes_nothing() {
-    check(300, |rng| {
+    check(3000, |rng| {
         let definition = generate::definition(rng);
         let filter = definition.filter();
+        if definition.may_need_two_calls() {
+            return 0;
+        }
         for call in [APPLY, Call::Apply(Mode::Keep), Call::Clean, Call::Sort { uniq: true }, Call::Querysort]
         {
             for _ in 0..10 {

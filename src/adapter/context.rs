@@ -1,11 +1,11 @@
 //! The context of one call from VCL.
 
-use std::ffi::{CString, c_char};
+use std::ffi::CString;
 use std::ptr;
 use std::time::Duration;
 
 use super::version::{self, ffi};
-use crate::bindings::{self, VCL_MET_FINI, VCL_MET_INIT, VRT_r_bereq_url, VRT_r_req_url};
+use crate::bindings::{self, VCL_MET_FINI, VCL_MET_INIT, VSB_FINISHED};
 
 /// Only Varnish makes one, so its pointers are live.
 #[derive(Clone, Copy)]
@@ -40,29 +40,27 @@ impl<'a> Context<'a> {
         Duration::try_from_secs_f64(self.fields().now).unwrap_or_default()
     }
 
+    /// One of `VCL_MET_*`.
     #[inline]
-    pub(crate) fn is_in_init(self) -> bool {
-        self.0.method == VCL_MET_INIT
+    pub(crate) fn subroutine(self) -> u32 {
+        self.0.method
     }
 
-    /// `req.url` where there is a client request, else `bereq.url`.
     #[inline]
-    pub(crate) fn request_url(self) -> Option<*const c_char> {
-        // SAFETY: each getter is called only when its message is there.
-        unsafe {
-            match (self.0.req.is_null(), self.0.bo.is_null()) {
-                (false, _) => Some(VRT_r_req_url(self.raw())),
-                (true, false) => Some(VRT_r_bereq_url(self.raw())),
-                (true, true) => None,
-            }
-        }
+    pub(crate) fn is_in_init(self) -> bool {
+        self.0.method == VCL_MET_INIT && !self.has_answered()
+    }
+
+    /// After a load has failed, Varnish 6.0 runs `vcl_fini` as if it were `vcl_init`, with its answer already sent.
+    fn has_answered(self) -> bool {
+        // SAFETY: it is null, or the live buffer of the present command.
+        unsafe { self.fields().msg.as_ref() }
+            .is_some_and(|answer| answer.s_flags.cast_unsigned() & VSB_FINISHED != 0)
     }
 
     /// The run-time parameter that sizes this context's workspace.
     pub(crate) fn workspace_parameter(self) -> &'static str {
-        // SAFETY: a busy object is live while a context points to it.
-        let is_backend =
-            unsafe { self.0.bo.as_ref() }.is_some_and(|bo| bo.ws.as_ptr() == self.0.ws.cast_const());
+        let is_backend = self.0.req.is_null() && !self.0.bo.is_null();
         if is_backend { "workspace_backend" } else { "workspace_client" }
     }
 
@@ -70,7 +68,7 @@ impl<'a> Context<'a> {
     #[cold]
     pub(crate) fn fail(self, message: &str) {
         // Varnish aborts on a failure that it has nowhere to report, and before 6.6 on any in `vcl_fini`.
-        let has_no_log = self.0.vsl.is_null() && self.0.msg.is_null();
+        let has_no_log = self.0.vsl.is_null() && (self.0.msg.is_null() || self.has_answered());
         if has_no_log || (!cfg!(can_fail_fini) && self.0.method == VCL_MET_FINI) {
             return self.log_error(message);
         }

@@ -8,13 +8,10 @@ pub(crate) use crate::bindings as ffi;
 pub(crate) const ABI_VERSION: &[u8] = ffi::VMOD_ABI_Version;
 
 pub(crate) fn log_error(ctx: &ffi::vrt_ctx, message: &str) {
-    let message = CString::new(message).unwrap_or_default();
-    // SAFETY: the format takes one C string. Whatever type a version gives a transaction's id, zero means none.
-    unsafe {
-        if ctx.vsl.is_null() {
-            ffi::VSL(ffi::SLT_Error, std::mem::zeroed(), c"%s".as_ptr(), message.as_ptr());
-        } else {
-            ffi::VSLb(ctx.vsl, ffi::SLT_Error, c"%s".as_ptr(), message.as_ptr());
-        }
+    if ctx.vsl.is_null() {
+        return super::log::log_error_alone(message);
     }
+    let message = CString::new(message).unwrap_or_default();
+    // SAFETY: the format takes one C string.
+    unsafe { ffi::VSLb(ctx.vsl, ffi::SLT_Error, c"%s".as_ptr(), message.as_ptr()) }
 }

@@ -5,13 +5,18 @@ mod context;
 mod current;
 #[cfg(feature = "varnish-headers")]
 mod headers;
-mod http;
-mod task_end;
+mod log;
+mod message;
+mod response;
+mod task;
 #[cfg(feature = "varnish-7-1")]
 mod varnish_7_1;
 mod version;
 mod workspace;
 
 pub use context::Context;
-pub(crate) use task_end::AtTaskEnd;
+pub(crate) use log::log_error_alone;
+pub(crate) use message::{HeaderName, Request, Text};
+pub(crate) use response::{Beresp, Resp};
+pub(crate) use task::AtTaskEnd;
 pub(crate) use workspace::Reservation;

@@ -1,12 +1,26 @@
 //! The free end of the task's workspace, reserved only when a result must be built.
 
-use std::ffi::{c_char, c_uint};
+use std::ffi::c_uint;
 
 use super::context::Context;
+use super::message::Text;
 use super::version::ffi;
+use crate::bindings;
 
 /// With less free than this nothing is built, which leaves VCL a little to go on with.
 const LEAST_FREE: usize = 64;
+
+impl Context<'_> {
+    pub(crate) fn has_overflowed(self) -> bool {
+        // SAFETY: the workspace is live.
+        unsafe { bindings::WS_Overflowed(self.fields().ws) != 0 }
+    }
+
+    /// Whether `len` bytes more fit in the workspace, with a little to spare.
+    pub(crate) fn has_room_for(self, len: usize) -> bool {
+        !self.has_overflowed() && Reservation::new(self).space().len() >= len + LEAST_FREE
+    }
+}
 
 /// Dropping it releases the workspace, so a panic cannot leave it reserved.
 pub(crate) struct Reservation<'a> {
@@ -37,14 +51,14 @@ impl<'a> Reservation<'a> {
 
     /// Keeps the first `len` bytes of [`Self::space`] as a C string for the rest of the task.
     #[inline]
-    pub(crate) fn keep(&mut self, len: usize) -> *const c_char {
+    pub(crate) fn keep(&mut self, len: usize) -> Text<'a> {
         assert!(self.reserved.is_some_and(|size| len < size), "the result is longer than its buffer");
         // SAFETY: `len` is inside the reservation, whose size fits a `c_uint`.
         unsafe {
             let start = (*self.ctx.0.ws).f;
             start.add(len).write(0);
             self.kept = c_uint::try_from(len + 1).unwrap_unchecked();
-            start
+            Text::new(start).unwrap_unchecked()
         }
     }
 }

@@ -1,19 +1,39 @@
 //! What happens when a VCL that imports the module is loaded or discarded.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::c_int;
 
 use crate::adapter::Context;
-use crate::bindings::{VCL_EVENT_DISCARD, VCL_EVENT_LOAD, vcl_event_e};
+use crate::bindings::{VCL_EVENT_DISCARD, VCL_EVENT_LOAD, vcl_event_e, vmod_priv};
+use crate::site::Site;
 use crate::{call, counters, filter_object};
 
+/// What Varnish keeps for the module in each VCL. From its load to its discarding, that is a [`Site`].
+#[repr(transparent)]
+pub struct Vcl(vmod_priv);
+
+impl Vcl {
+    #[inline]
+    pub(super) fn site(&self) -> &Site {
+        // SAFETY: VCL runs only between the two events below.
+        unsafe { &*self.0.priv_.cast() }
+    }
+}
+
 #[unsafe(no_mangle)]
-extern "C" fn vmod_event(_ctx: Context<'_>, _private: *mut c_void, event: vcl_event_e) -> c_int {
+extern "C" fn vmod_event(_ctx: Context<'_>, vcl: &mut Vcl, event: vcl_event_e) -> c_int {
     static ONCE: std::sync::Once = std::sync::Once::new();
     ONCE.call_once(call::report_panics_briefly);
     filter_object::renew_budget();
     match event {
-        VCL_EVENT_LOAD => counters::on_load(),
-        VCL_EVENT_DISCARD => counters::on_discard(),
+        VCL_EVENT_LOAD => {
+            counters::on_load();
+            vcl.0.priv_ = Box::into_raw(Box::new(Site::new())).cast();
+        }
+        VCL_EVENT_DISCARD if !vcl.0.priv_.is_null() => {
+            // SAFETY: the load made it, and `vcl_fini` has run.
+            drop(unsafe { Box::<Site>::from_raw(std::mem::take(&mut vcl.0.priv_).cast()) });
+            counters::on_discard();
+        }
         _ => {}
     }
     0

@@ -4,17 +4,18 @@ use std::ffi::{OsStr, c_uint};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use querystring_engine::{Answer, Criterion, Error, Filter, FilterBuilder, Mode, Sink, Url};
+use querystring_engine::{Answer, Criterion, Error, Filter, FilterBuilder, Mode, Route, Sink, Tidy, Url};
 
+use super::event::Vcl;
 use crate::adapter::Context;
 use crate::arguments;
 use crate::bindings::{
-    VCL_INT, arg_vmod_querystring_filter__init as InitArgs, arg_vmod_querystring_filter_apply as ApplyArgs,
-    arg_vmod_querystring_filter_count as CountArgs, arg_vmod_querystring_filter_extract as ExtractArgs,
-    arg_vmod_querystring_filter_matches as MatchesArgs,
+    VCL_ENUM, VCL_INT, arg_vmod_querystring_filter__init as InitArgs,
+    arg_vmod_querystring_filter_apply as ApplyArgs, arg_vmod_querystring_filter_count as CountArgs,
+    arg_vmod_querystring_filter_extract as ExtractArgs, arg_vmod_querystring_filter_matches as MatchesArgs,
 };
 use crate::call::{Call, VclString};
-use crate::filter_object::FilterObject;
+use crate::filter_object::{Compiled, FilterObject};
 
 #[unsafe(no_mangle)]
 extern "C" fn vmod_filter__init(
@@ -92,6 +93,57 @@ extern "C" fn vmod_filter_sort_values(
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn vmod_filter_allow_values(
+    ctx: Context<'_>,
+    object: Option<&FilterObject>,
+    list: VclString,
+    values: VclString,
+) {
+    add(ctx, object, "allow_values", |builder| Some(builder.allow_values(list.bytes()?, values.bytes()?)));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_filter_round_values(
+    ctx: Context<'_>,
+    object: Option<&FilterObject>,
+    list: VclString,
+    steps: VclString,
+) {
+    add(ctx, object, "round_values", |builder| Some(builder.round_values(list.bytes()?, steps.bytes()?)));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_filter_drop_default(
+    ctx: Context<'_>,
+    object: Option<&FilterObject>,
+    name: VclString,
+    value: VclString,
+) {
+    add(ctx, object, "drop_default", |builder| Some(builder.drop_default(name.bytes()?, value.bytes()?)));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_filter_lower_names(ctx: Context<'_>, object: Option<&FilterObject>) {
+    add(ctx, object, "lower_names", |builder| Some(builder.lower_names()));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_filter_tidy_path(
+    ctx: Context<'_>,
+    object: Option<&FilterObject>,
+    slashes: c_uint,
+    dots: c_uint,
+    lower: c_uint,
+    trailing: VCL_ENUM,
+) {
+    let trailing = arguments::trailing(trailing);
+    add(ctx, object, "tidy_path", |builder| {
+        builder.tidy_path(Tidy { slashes: slashes != 0, dots: dots != 0, lower: lower != 0, trailing });
+        Some(Ok(()))
+    });
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn vmod_filter_add_string(
     ctx: Context<'_>,
     object: Option<&FilterObject>,
@@ -143,8 +195,32 @@ extern "C" fn vmod_filter_add_file(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_tracking(ctx: Context<'_>, object: Option<&FilterObject>, except: c_uint) {
-    add_criterion(ctx, object, "add_tracking", Some(Criterion::Tracking), except);
+extern "C" fn vmod_filter_add_tracking(
+    ctx: Context<'_>,
+    object: Option<&FilterObject>,
+    except: c_uint,
+    edition: VCL_INT,
+) {
+    add(ctx, object, "add_tracking", |builder| Some(builder.add_tracking(except != 0, edition)));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_filter_use(
+    ctx: Context<'_>,
+    object: Option<&FilterObject>,
+    vcl: &Vcl,
+    paths: VclString,
+    mode: VCL_ENUM,
+    hosts: VclString,
+    key_only: c_uint,
+    return_tags: c_uint,
+) {
+    method(ctx, object, "use", |object, call| {
+        // SAFETY: it goes to the routes of the object's own VCL.
+        let route = Route::new(unsafe { Compiled::new(object) }, arguments::mode(mode));
+        let route = route.key_only(key_only != 0).return_tags(return_tags != 0);
+        vcl.site().change(call, |routes| Some(routes.add(paths.bytes()?, hosts.bytes()?, route)));
+    });
 }
 
 #[inline]

@@ -19,3 +19,4 @@ mod event;
 mod filter;
 mod functions;
 mod no_vary_search;
+mod site;

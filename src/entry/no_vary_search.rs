@@ -2,6 +2,7 @@
 
 use std::ffi::c_uint;
 
+use super::event::Vcl;
 use crate::adapter::Context;
 use crate::bindings::VCL_INT;
 use crate::call::{Call, VclString};
@@ -47,9 +48,20 @@ fn created<'a>(
 
 #[unsafe(no_mangle)]
 extern "C" fn vmod_no_vary_search_key(ctx: Context<'_>, object: Option<&RulesObject>) -> VclString {
-    created(ctx, object, "key").map_or(VclString::UNSET, |(object, call)| {
-        call.string(None, |url, sink| object.memory.key(ctx.host(), url, ctx.now(), sink))
-    })
+    created(ctx, object, "key").map_or(VclString::UNSET, |(object, call)| object.key(&call))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_no_vary_search_use(
+    ctx: Context<'_>,
+    object: Option<&RulesObject>,
+    vcl: &Vcl,
+    paths: VclString,
+    hosts: VclString,
+) {
+    if let Some((object, call)) = created(ctx, object, "use") {
+        vcl.site().change(&call, |routes| Some(routes.steer(paths.bytes()?, hosts.bytes()?, object.rules())));
+    }
 }
 
 #[unsafe(no_mangle)]

@@ -1,6 +1,6 @@
 //! `make demo`: differently spelled URLs through a real `varnishd`, without and with the module.
 
-use querystring_testkit::server::{Origin, Varnishd, repository};
+use querystring_testkit::server::{Origin, Varnishd};
 
 const URLS: [&str; 6] = [
     "/shoes?color=red&size=9",
@@ -13,10 +13,8 @@ const URLS: [&str; 6] = [
 
 fn main() {
     let origin = Origin::start();
-    let example = std::fs::read_to_string(repository().join("examples/tracking.vcl")).unwrap();
-    let with_module = example.replace("\"8080\"", &format!("\"{}\"", origin.port()));
     show("Without the module", &origin.backend());
-    show("With examples/tracking.vcl", &with_module);
+    show("With examples/tracking.vcl", &Varnishd::recipe_vcl("tracking", &origin, ""));
 }
 
 fn show(title: &str, vcl: &str) {

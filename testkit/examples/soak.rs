@@ -78,7 +78,7 @@ fn main() {
         "{answers} answers, all right. The child never restarted. Peak memory of each half: {early} and {late} KiB."
     );
 
-    let answers = no_vary_search::check_random_traffic(1, 100_000);
+    let answers = no_vary_search::check_random_traffic("no-vary-search", 1, 100_000);
     println!("No-Vary-Search: {answers} answers from a changing origin, none wrong and none purged.");
     let [early, late] = no_vary_search::memory_over_paths(1_000_000);
     assert!(late < early + MOST_GROWTH_KIB, "memory grew from {early} to {late} KiB over distinct paths");

@@ -1,10 +1,10 @@
 //! The URLs and filters that the benchmarks run on, from a fixed seed.
 
 use fastrand::Rng;
-use querystring_engine::{Escapes, Mode, Occurrence, Options, Order};
+use querystring_engine::{Escapes, Mode, Occurrence, Options, Order, Tidy};
 
 use crate::call::Call;
-use crate::definition::{Definition, Kind};
+use crate::definition::{Definition, Kind, PRESET, Rule};
 use crate::generate::word;
 
 const SITE: &str = "id page price_min price_max q sort order color size brand category lang limit offset view \
@@ -14,12 +14,11 @@ const DOTTED: &str = "ep.page_ ep.user_ ep.item. context.page. context.device. p
 const DOTTED_ENDS: &str = "id name type title url path category value index version referrer locale";
 const SHORT: &str = "v tid cid dl dr dt ul sr sid seg en t z _p _s cb rnd ts gtm uid url ec ea el";
 
-/// The list behind `add_tracking`.
-pub const PRESET: &str = include_str!("../../engine/src/steps/criteria/tracking-params.txt");
-
 /// The preset's names as alternatives, with `star` for each `*`.
 pub fn preset_as_regex(star: &str) -> String {
-    String::from_utf8(crate::model::list_entries(PRESET.as_bytes()).join(&b'|')).unwrap().replace('*', star)
+    String::from_utf8(crate::model::list_entries(PRESET[0].as_bytes()).join(&b'|'))
+        .unwrap()
+        .replace('*', star)
 }
 
 /// Every corpus.
@@ -114,7 +113,8 @@ pub fn workload(name: &str) -> (Call<'static>, Definition) {
         (Call::Apply(Mode::Drop), definition.with(Kind::Glob, ["utm_*"]).with(Kind::Regex, ["sess[0-9]+"]))
     };
     let php = Options { order: Some(Order::Php), ..Options::default() };
-    let starter = |options| (Call::Apply(Mode::Drop), Definition::new(options).with_tracking());
+    let unrepaired = |options| Definition::new(options).with_tracking();
+    let starter = |options| (Call::Apply(Mode::Drop), unrepaired(options).respelling(Escapes::Keep, true));
     let regex = |regex: &str| (Call::Apply(Mode::Drop), Definition::default().with(Kind::Regex, [regex]));
     match name {
         "all_but" => regex("^(?!(page|q|id)$).*$"),
@@ -126,6 +126,17 @@ pub fn workload(name: &str) -> (Call<'static>, Definition) {
         "dot_star" => regex(".*"),
         "apply" => apply(sorted),
         "starter" => starter(php),
+        "no_repair" => (Call::Apply(Mode::Drop), unrepaired(php)),
+        "bounded" => {
+            let rules = [
+                Rule::Allow("sort".into(), "new price_*".into()),
+                Rule::Round("limit".into(), "10 50 100".into()),
+                Rule::Default("page".into(), "1".into()),
+                Rule::LowerNames,
+                Rule::Tidy(Tidy { slashes: true, dots: true, ..Tidy::default() }),
+            ];
+            (Call::Apply(Mode::Drop), rules.into_iter().fold(starter(php).1, Definition::with_rule))
+        }
         "natural" => starter(Options { order: Some(Order::Natural), ..php }),
         "dedupe" => starter(Options { dedupe: Some(Occurrence::Last), ..php }),
         "decode" => starter(Options { decode: true, ..php }),

@@ -1,14 +1,14 @@
 //! Random inputs, built from few pieces so that ties, matches and corner cases are common.
 
 use fastrand::Rng;
-use querystring_engine::{Escapes, Occurrence, Options, Order, Subject};
+use querystring_engine::{Escapes, Occurrence, Options, Order, Subject, Tidy, Trailing};
 
-use crate::definition::{Definition, Kind};
+use crate::definition::{Definition, Kind, Rule};
 
 /// Pieces of names, between spaces.
 const PIECES: &str = "a b a b A B s _ - . + [ ] [] [0] %61 %41 %5B %5d %2e %20 %00 %0a %3D %26 % %4 %zz 0 1 9 10 \
                       007 99999999 123456789012 utm_ utm_id UTM_ sess id é ~ : ; ? \\ * prefix filter. abcdefg \
-                      , , | %2c %7C / %2F ( %28 amp; amp%3b %7e gclid";
+                      , , | %2c %7C / %2F ( %28 amp; amp%3b AMP; %7e gclid gQT %31 %2A";
 
 /// One of the words of `words`.
 pub fn word<'a>(rng: &mut Rng, words: &'a str) -> &'a str {
@@ -78,6 +78,9 @@ pub fn url(rng: &mut Rng) -> Vec<u8> {
     let path = match rng.u8(..20) {
         0 => text(rng),
         1 => [word(rng, "/ http://h%41 a+b://[::1]/ 1://").as_bytes(), &text(rng), &text(rng)].concat(),
+        5..9 => (word(rng, "/ / / http://h/ ").to_owned()
+            + &words(rng, "/ / / . .. /. /../ a B %2E %4a %2f % é #", 12))
+            .into(),
         2..5 => b"/path".iter().cycle().take(rng.usize(..150)).copied().collect(),
         _ => b"/p".to_vec(),
     };
@@ -112,7 +115,7 @@ pub fn definition(rng: &mut Rng) -> Definition {
     let mut definition = Definition::new(options(rng));
     for _ in 0..[0, 1, 1, 2, 4, 12][rng.usize(..6)] {
         let (kind, text) = match rng.u8(..9) {
-            8 if rng.bool() => (Kind::Tracking, String::new()),
+            8 if rng.bool() => (Kind::Tracking, word(rng, " 2").into()),
             8 => {
                 (Kind::List, (0..12).map(|_| words(rng, "* a b A _ 1 utm_ id abcdefg", 4) + "*b ").collect())
             }
@@ -131,7 +134,26 @@ pub fn definition(rng: &mut Rng) -> Definition {
             definition = definition.with_value_rule(word(rng, "* * a a*,b *[] A"), separator);
         }
     }
+    for _ in 0..[0, 0, 1, 4][rng.usize(..4)] {
+        definition = definition.with_rule(bounding_rule(rng));
+    }
     definition
+}
+
+fn bounding_rule(rng: &mut Rng) -> Rule {
+    let names = word(rng, "* a a b a*,b *[] A id,s,_").to_owned();
+    match rng.u8(..6) {
+        0 => Rule::Allow(names, words(rng, "a, b, A, 1, 10, * a* *1 %20 + %2A %61 , ,", 8)),
+        1 => Rule::Round(names, word(rng, "1 0,9,10 100,007,1 123456789012345678901234567890,9").into()),
+        2 | 3 => Rule::Default(word(rng, "a a b A a[] a.b s").into(), word(rng, "a b 1 A ").into()),
+        4 => Rule::LowerNames,
+        _ => Rule::Tidy(Tidy {
+            slashes: rng.bool(),
+            dots: rng.u8(..4) > 0,
+            lower: rng.bool(),
+            trailing: [Trailing::Keep, Trailing::Add, Trailing::Strip][rng.usize(..3)],
+        }),
+    }
 }
 
 /// A regex of common and rare syntax. PCRE2 may refuse it.

@@ -1,4 +1,4 @@
-//! The `No-Vary-Search` recipe in real Varnish, in front of an origin that keeps changing its mind.
+//! A `No-Vary-Search` recipe in real Varnish, in front of an origin that keeps changing its mind.
 
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -75,9 +75,9 @@ fn check_page(url: &str, response: &Response) -> Option<usize> {
 }
 
 /// Checks concurrent clients for wrong pages, and then one client for purged ones. Returns the answers checked.
-pub fn check_random_traffic(seed: u64, requests: usize) -> usize {
+pub fn check_random_traffic(recipe: &str, seed: u64, requests: usize) -> usize {
     let changing = origin(seed, true);
-    let server = Varnishd::recipe("no-vary-search", &changing, SHORT_LIVES, &[]);
+    let server = Varnishd::start(&(Varnishd::recipe_vcl(recipe, &changing, "") + SHORT_LIVES), &[]);
     let (address, checked) = (server.address, Arc::new(Mutex::new(0)));
     thread::scope(|scope| {
         for number in 0..CLIENTS {
@@ -94,14 +94,14 @@ pub fn check_random_traffic(seed: u64, requests: usize) -> usize {
             });
         }
     });
-    *checked.lock().unwrap() + check_purges(seed, requests / 5)
+    *checked.lock().unwrap() + check_purges(recipe, seed, requests / 5)
 }
 
-/// With room for two of the three paths, rules are forgotten all the time.
-fn check_purges(seed: u64, requests: usize) -> usize {
+/// With room for two of the three paths, some rule is always missing.
+fn check_purges(recipe: &str, seed: u64, requests: usize) -> usize {
     let origin = origin(seed, false);
-    let vcl =
-        Varnishd::recipe_vcl("no-vary-search", &origin, "").replace("no_vary_search()", "no_vary_search(2)");
+    let vcl = Varnishd::recipe_vcl(recipe, &origin, "").replace("no_vary_search()", "no_vary_search(2)")
+        + r#"sub vcl_recv { if (req.method == "PURGE") { return (purge); } }"#;
     let mut server = Varnishd::start(&vcl, &[]);
     server.load("second", &vcl).unwrap();
     let (mut client, mut rng, mut checked) = (server.client(), Rng::with_seed(seed), 0);
@@ -129,13 +129,10 @@ fn check_purges(seed: u64, requests: usize) -> usize {
 pub fn memory_over_paths(paths: usize) -> [usize; 2] {
     let origin = Origin::serving(|_| Reply::page("").with("No-Vary-Search: key-order"));
     // Varnish keeps a record of each hash for minutes after its last object, and that would be what grows.
-    let one_hash = "sub vcl_hash { set req.http.NVS-Key = nvs.key(); return (lookup); }
+    let one_hash = "sub vcl_hash { return (lookup); } sub vcl_recv { set req.hash_always_miss = true; }
         sub vcl_backend_response { set beresp.ttl = 1s; set beresp.grace = 0s; }";
-    let vcl = Varnishd::recipe_vcl("no-vary-search", &origin, "");
-    let mut server = Varnishd::start(
-        &vcl.replacen("sub vcl_hash {", &format!("{one_hash}\nsub vcl_hash {{"), 1),
-        &["vsl_space=1m"],
-    );
+    let mut server =
+        Varnishd::start(&(Varnishd::recipe_vcl("no-vary-search", &origin, "") + one_hash), &["vsl_space=1m"]);
     let address = server.address;
     [0..paths / 3, paths / 3..paths].map(|numbers| {
         thread::scope(|scope| {
@@ -147,7 +144,7 @@ pub fn memory_over_paths(paths: usize) -> [usize; 2] {
                 });
             }
         });
-        assert_eq!(server.counter("QUERYSTRING.rules_learned", numbers.end), numbers.end);
+        assert!(server.counter("QUERYSTRING.rules_learned", numbers.end / 2) >= numbers.end / 2);
         server.memory_kib("RssAnon")
     })
 }

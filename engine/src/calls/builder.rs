@@ -1,23 +1,27 @@
 //! Collecting a filter's options and criteria.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::explain::Explainer;
 use super::filter::Filter;
 use crate::error::Error;
-use crate::options::{Escapes, Options, Subject};
-use crate::pipeline::{Plan, Respeller};
-use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, LoadBudget};
-use crate::steps::respell::{Respelling, SEPARATORS};
+use crate::options::{Escapes, Options, Subject, Tidy};
+use crate::pipeline::{Defaults, Names, Plan, Respeller, ValueRule, ValueRules};
+use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, LoadBudget, Text, doubts, list};
+use crate::steps::respell::Respelling;
+use crate::steps::respell::values::{SEPARATORS, Steps};
 
 /// Collects criteria for a [`Filter`].
 pub struct FilterBuilder {
     options: Options,
     respelling: Respelling,
     entries: Vec<Entry>,
-    lowered: Vec<Entry>,
-    sorted: Vec<(Vec<Entry>, u8)>,
+    /// Each with its names.
+    value_rules: Vec<(Vec<Entry>, ValueRule)>,
+    defaults: Vec<(Vec<Entry>, Box<[u8]>)>,
+    doubts: Vec<String>,
     budget: LoadBudget,
     /// What the entries have cost, which an addition after a build makes them cost again.
     weight: usize,
@@ -31,8 +35,9 @@ impl FilterBuilder {
             options,
             respelling: Respelling::default(),
             entries: Vec::new(),
-            lowered: Vec::new(),
-            sorted: Vec::new(),
+            value_rules: Vec::new(),
+            defaults: Vec::new(),
+            doubts: Vec::new(),
             budget: LoadBudget::default(),
             weight: 0,
             is_built: AtomicBool::new(false),
@@ -61,16 +66,21 @@ impl FilterBuilder {
 
     /// Adds a criterion, or an exception if `except`. On an error nothing is added.
     pub fn add(&mut self, criterion: Criterion<'_>, except: bool) -> Result<(), Error> {
-        let entries = self.entries_of(criterion, except, self.options)?;
+        let entries = self.entries_of(&Text::of(criterion)?, except, self.options)?;
+        self.entries.extend(entries);
+        Ok(())
+    }
+
+    /// Adds an edition of the tracking preset. [`Criterion::Tracking`] is the first.
+    pub fn add_tracking(&mut self, except: bool, edition: i64) -> Result<(), Error> {
+        let entries = self.entries_of(&Text::preset(edition)?, except, self.options)?;
         self.entries.extend(entries);
         Ok(())
     }
 
     /// Folds the values of the listed names to lower case.
     pub fn lower_values(&mut self, list: &[u8]) -> Result<(), Error> {
-        let entries = self.entries_of(Criterion::List(list), false, self.options_for_names())?;
-        self.lowered.extend(entries);
-        Ok(())
+        self.add_rule(list, ValueRule::Lower)
     }
 
     /// Treats the values of the listed names as sets, whose items `separator` stands between.
@@ -78,52 +88,106 @@ impl FilterBuilder {
         let Some(&separator) = SEPARATORS.iter().find(|&&known| [known] == separator) else {
             return Err(Error::new("separator", separator, "it must be one of , | : ~ _ - ."));
         };
-        let entries = self.entries_of(Criterion::List(list), false, self.options_for_names())?;
-        match self.sorted.last_mut() {
-            Some((earlier, same)) if *same == separator => earlier.extend(entries),
-            _ if entries.is_empty() => {}
-            _ => self.sorted.push((entries, separator)),
+        self.add_rule(list, ValueRule::Sort(separator))
+    }
+
+    /// Drops a parameter of the listed names unless the list `values` has its value.
+    pub fn allow_values(&mut self, list: &[u8], values: &[u8]) -> Result<(), Error> {
+        let decoded = Options { decode: true, ..Options::default() };
+        let values = self.entries_of(&Text::values(values), false, decoded)?;
+        self.add_rule(
+            list,
+            ValueRule::Allow((!values.is_empty()).then(|| Arc::new(FullTest::new(&values, decoded)))),
+        )
+    }
+
+    /// Rounds the values of the listed names up to one of `steps`, and drops those that are no whole number.
+    pub fn round_values(&mut self, list: &[u8], steps: &[u8]) -> Result<(), Error> {
+        self.add_rule(list, ValueRule::Round(Arc::new(Steps::new(steps, list::entries(steps))?)))
+    }
+
+    /// Drops a parameter with this decoded name and value, if no other is left of its PHP variable.
+    pub fn drop_default(&mut self, name: &[u8], value: &[u8]) -> Result<(), Error> {
+        if name.is_empty() {
+            return Err(Error::new("name", name, "it is empty"));
         }
+        let name = self.names_in(Criterion::String(name))?;
+        self.defaults.push((name, value.into()));
         Ok(())
     }
 
-    fn options_for_names(&self) -> Options {
-        Options { subject: Subject::Name, decode: true, ..self.options }
+    /// Folds names to lower case, and turns `ignore_case` on, also for what has been added.
+    pub fn lower_names(&mut self) -> Result<(), Error> {
+        if !self.options.ignore_case {
+            let names = self.value_rules.iter_mut().map(|(names, _)| names);
+            let lists =
+                names.chain(self.defaults.iter_mut().map(|(name, _)| name)).chain([&mut self.entries]);
+            lists.flatten().try_for_each(|entry| entry.fold_case(&self.budget))?;
+        }
+        (self.options.ignore_case, self.respelling.lower_names) = (true, true);
+        Ok(())
+    }
+
+    /// Gives the path one spelling. A later call replaces an earlier one.
+    pub fn tidy_path(&mut self, tidy: Tidy) {
+        self.respelling.tidy = Some(tidy);
+    }
+
+    /// What has been accepted since the last call but is unlikely to do what was meant, each with its mend.
+    pub fn take_doubts(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.doubts)
+    }
+
+    fn add_rule(&mut self, list: &[u8], rule: ValueRule) -> Result<(), Error> {
+        let names = self.names_in(Criterion::List(list))?;
+        self.value_rules.push((names, rule));
+        Ok(())
+    }
+
+    fn names_in(&mut self, criterion: Criterion<'_>) -> Result<Vec<Entry>, Error> {
+        self.entries_of(&Text::of(criterion)?, false, Options { subject: Subject::Name, ..self.options })
     }
 
     fn final_options(&self) -> Options {
         Options { decode: self.options.decode || self.respelling.escapes != Escapes::Keep, ..self.options }
     }
 
-    fn entries_of(
-        &mut self,
-        criterion: Criterion<'_>,
-        except: bool,
-        options: Options,
-    ) -> Result<Vec<Entry>, Error> {
+    fn entries_of(&mut self, text: &Text<'_>, except: bool, options: Options) -> Result<Vec<Entry>, Error> {
         if std::mem::take(self.is_built.get_mut()) {
             let first = self.entries.first().map_or(&[][..], |entry| &entry.source);
             let refuse =
                 |cause| Error::new("after each use, compiling again the criteria from", first, cause);
             self.budget.charge(self.weight).map_err(refuse)?;
         }
-        let (entries, weight) = criterion.entries(except, options, &self.budget)?;
+        let (entries, weight) = text.entries(except, options, &self.budget)?;
         self.weight += weight;
+        self.doubts.extend(doubts(&entries));
         Ok(entries)
+    }
+
+    /// The names of some rules, and what each says of them.
+    fn numbered<T: Clone>(&self, rules: &[(Vec<Entry>, T)]) -> (Names, Vec<T>) {
+        let names =
+            Names::new(rules.iter().map(|(names, _)| &names[..]), self.options.ignore_case, &self.budget);
+        (names, rules.iter().map(|(_, rule)| rule.clone()).collect())
     }
 
     /// Compiles the criteria added so far.
     pub fn build(&self) -> Result<Filter, Error> {
         self.is_built.store(true, Relaxed);
-        let (options, names) =
-            (self.final_options(), |entries: &[Entry]| FullTest::new(entries, self.options_for_names()));
+        let (options, respelling) = (self.final_options(), self.respelling);
         let mut plan = Plan::new(options);
-        if self.respelling != Respelling::default() || !self.lowered.is_empty() || !self.sorted.is_empty() {
-            plan.respeller = Some(Box::new(Respeller {
-                respelling: self.respelling,
-                lowered: (!self.lowered.is_empty()).then(|| names(&self.lowered)),
-                sorted: self.sorted.iter().map(|(entries, separator)| (names(entries), *separator)).collect(),
-            }));
+        let rules = (respelling.lower_names || !self.value_rules.is_empty()).then(|| {
+            let (names, rules) = self.numbered(&self.value_rules);
+            ValueRules { names, rules }
+        });
+        if respelling != Respelling::default() || rules.is_some() {
+            let most_growth = rules.as_ref().map_or(0, ValueRules::most_growth);
+            plan.respeller = Some(Box::new(Respeller { respelling, rules, most_growth }));
+        }
+        if !self.defaults.is_empty() {
+            let (names, values) = self.numbered(&self.defaults);
+            plan.defaults = Some(Box::new(Defaults { names, values }));
         }
         let criteria =
             (!self.entries.is_empty()).then(|| Criteria::new(&self.entries, options, &self.budget));

@@ -6,6 +6,7 @@ use crate::pipeline::{self, Step};
 use crate::query::sink::Buffer;
 use crate::query::url::Url;
 use crate::steps::criteria::{Entry, FullTest, MatchBudget, Verdict};
+use crate::steps::respell::without_amp;
 
 /// A filter that can tell which of its criteria matched.
 pub struct Explainer {
@@ -21,7 +22,7 @@ pub struct Decision<'a> {
     pub param: &'a [u8],
     /// Whether it stayed, or which step dropped it.
     pub fate: Fate,
-    /// The first exception that matches it, or else the first criterion.
+    /// The first exception that matches it, or else the first criterion; or the rule for values that dropped it.
     pub criterion: Option<&'a str>,
 }
 
@@ -34,7 +35,7 @@ pub enum Fate {
     Nameless,
     /// `drop_empty` dropped it.
     Empty,
-    /// The criteria dropped it.
+    /// The criteria dropped it, or a rule for its value did.
     Filtered,
     /// `dedupe` dropped it.
     Duplicate,
@@ -52,6 +53,7 @@ impl Explainer {
     }
 
     /// The URL as the criteria see it: respelled, and with no fragment that is set aside or cut.
+    /// A parameter whose value is not allowed is left as `=`.
     pub fn respelled(&self, url: Url<'_>) -> Vec<u8> {
         let (respeller, url) = (self.filter.plan.respeller.as_deref(), self.filter.without_fragment(url));
         pipeline::with_respelled(respeller, url, &mut Buffer::default(), |url| url.bytes.to_vec())
@@ -73,19 +75,30 @@ impl Explainer {
         for (_, indexes) in &mut steps {
             indexes.sort_unstable();
         }
-        let is_cut = plan.keep_fragment || !respelled.contains(&b'#');
+        let is_cut = plan.keep_fragment || self.filter.respelling().repair;
         let url = if is_cut { url.split_fragment().0 } else { url };
         // Respelling neither adds nor removes a separator.
         let params = url.params().zip(Url::new(&respelled).params()).enumerate();
         let decisions =
             params.filter(|(_, (written, _))| !written.bytes.is_empty()).map(|(index, (written, param))| {
+                let name = if self.filter.respelling().repair {
+                    without_amp(written.name())
+                } else {
+                    written.name()
+                };
+                let by_rule =
+                    |rule| Decision { param: written.bytes, fate: Fate::Filtered, criterion: Some(rule) };
                 let fate = match steps.iter().find(|(_, indexes)| indexes.binary_search(&index).is_err()) {
                     None => Fate::Kept,
+                    Some(_) if param.bytes == b"=" && !name.is_empty() => {
+                        return by_rule("its value is not allowed");
+                    }
                     Some(_) if param.name_len == 0 => Fate::Nameless,
                     Some(_) if plan.drop_empty && param.value() == Some(b"") => Fate::Empty,
                     Some((Step::Select | Step::DropEmpty, _)) => Fate::Filtered,
                     Some((Step::Dedupe, _)) => Fate::Duplicate,
                     Some((Step::Uniq, _)) => Fate::Repeat,
+                    Some((Step::DropDefault, _)) => return by_rule("drop_default"),
                 };
                 let matching = criteria.iter().find(|(_, alone)| {
                     !matches!(fate, Fate::Nameless | Fate::Empty)

@@ -2,10 +2,11 @@
 
 use crate::machine::padded::{Padded, Tail};
 use crate::options::Mode;
-use crate::pipeline::{self, Part, Plan, Selection};
+use crate::pipeline::{self, Part, Plan, Scope, Selection};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
 use crate::steps::criteria::{Criteria, MatchBudget};
+use crate::steps::respell::Respelling;
 
 /// An immutable filter. Threads share it with no lock.
 pub struct Filter {
@@ -49,6 +50,16 @@ impl Filter {
             sink.warn(warning);
         }
         count
+    }
+
+    pub(super) fn respell_only(&self, scope: Scope, url: Url<'_>, sink: &mut dyn Sink) -> Answer {
+        let (url, fragment) = if self.plan.keep_fragment { url.split_fragment() } else { (url, &[][..]) };
+        let respeller = self.plan.respeller.as_deref();
+        respeller.map_or(Answer::UNCHANGED, |respeller| respeller.answer(url, fragment, scope, sink))
+    }
+
+    pub(super) fn respelling(&self) -> Respelling {
+        self.plan.respeller.as_ref().map(|respeller| respeller.respelling).unwrap_or_default()
     }
 
     pub(super) fn without_fragment<'a>(&self, url: Url<'a>) -> Url<'a> {

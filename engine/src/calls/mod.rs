@@ -7,3 +7,4 @@ pub(crate) mod functions;
 pub(crate) mod listed;
 pub(crate) mod no_vary_search;
 pub(crate) mod single;
+pub(crate) mod site;

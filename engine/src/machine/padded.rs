@@ -39,6 +39,8 @@ impl Tail {
 impl<'a> Padded<'a> {
     #[inline(always)]
     pub(crate) fn new(bytes: &'a [u8], tail: &'a mut Tail) -> Self {
+        // A longer string may have used it before.
+        *tail = Tail::new();
         let tail_start = bytes.len().saturating_sub(WINDOW);
         let last = &bytes[tail_start..];
         let copy = &mut tail.0[..last.len()];

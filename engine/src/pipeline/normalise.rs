@@ -1,10 +1,11 @@
 //! The whole way of a URL.
 
 use super::plan::{Plan, Selection};
+use super::respell::Respeller;
 use super::select::{KeySlots, select};
 use crate::error::Warning;
 use crate::machine::padded::{Padded, Tail};
-use crate::machine::path::{Baseline, Job, VectorPath};
+use crate::machine::path::{Baseline, Job, VectorPath, has_byte};
 use crate::machine::simd::Simd;
 use crate::query::join::join;
 use crate::query::params::{Params, Starts};
@@ -12,6 +13,7 @@ use crate::query::sink::{Answer, Buffer, Output, Sink, Writer};
 use crate::query::url::Url;
 use crate::steps::criteria::MatchBudget;
 use crate::steps::order::Sequence;
+use crate::steps::respell::is_broken;
 
 /// What to return of the normalised URL.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,6 +29,7 @@ pub(crate) enum Step {
     DropEmpty,
     Dedupe,
     Uniq,
+    DropDefault,
 }
 
 struct Call<'a> {
@@ -51,12 +54,15 @@ impl<'a> Call<'a> {
         let plan = self.plan;
         let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
 
-        let respelled = match &plan.respeller {
-            Some(respeller) => respeller.respell(simd, self.url, self.fragment.len(), output)?,
-            None => None,
-        };
+        let (mut text, mut respelled) = (Padded::new(self.url.bytes, &mut tail), None);
+        if let Some(respeller) = &plan.respeller
+            && (!respeller.only_repairs() || is_broken(simd, &text))
+        {
+            respelled = respeller.respell(simd, self.url, self.fragment.len(), output)?;
+            text = Padded::new(respelled.unwrap_or(self.url).bytes, &mut tail);
+        }
         let url = respelled.unwrap_or(self.url);
-        let params = Params::split(simd, Padded::new(url.bytes, &mut tail), url.mark, &mut starts)?;
+        let params = Params::split(simd, text, url.mark, &mut starts)?;
         let mut sequence = select(simd, &params, plan, self.selection, budget, &mut keys)?;
         after(Step::Select, &mut sequence);
         if plan.drop_empty {
@@ -76,6 +82,10 @@ impl<'a> Call<'a> {
         if let Some(subject) = plan.uniq {
             sequence.uniq(subject);
             after(Step::Uniq, &mut sequence);
+        }
+        if let Some(defaults) = &plan.defaults {
+            defaults.drop_from(simd, plan.by_variable, &mut sequence)?;
+            after(Step::DropDefault, &mut sequence);
         }
         self.answer(simd, url, respelled.is_some(), &mut sequence, output)
     }
@@ -135,7 +145,8 @@ pub(crate) fn run(
 ) -> Answer {
     let (url, fragment) = if plan.keep_fragment { url.split_fragment() } else { (url, &[][..]) };
     let call = Call { plan, selection, url, fragment, part };
-    if !url.has_query() && (plan.respeller.is_none() || part == Part::Query) {
+    let keeps_path = |respeller: &Respeller| respeller.only_repairs() && !has_byte(url.bytes, b'#');
+    if !url.has_query() && (part == Part::Query || plan.respeller.as_deref().is_none_or(keeps_path)) {
         return call.input();
     }
     url.vector_path.unwrap_or_else(VectorPath::best).run(&call, sink)

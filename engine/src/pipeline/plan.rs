@@ -1,6 +1,7 @@
 //! Options, turned into what each step needs.
 
 use super::respell::Respeller;
+use super::value_rules::Defaults;
 use crate::options::{Mode, Occurrence, Options, Order, Subject};
 use crate::steps::criteria::Criteria;
 use crate::steps::order::{Collation, Spelling};
@@ -16,6 +17,8 @@ pub(crate) struct Plan {
     pub(super) dedupe: Option<(Collation, Occurrence)>,
     pub(super) order: Option<Collation>,
     pub(super) uniq: Option<Collation>,
+    pub(crate) by_variable: Collation,
+    pub(crate) defaults: Option<Box<Defaults>>,
 }
 
 impl Plan {
@@ -47,6 +50,8 @@ impl Plan {
                 }
             },
             uniq: if options.uniq { Some(by_subject) } else { None },
+            by_variable,
+            defaults: None,
         }
     }
 }

@@ -1,22 +1,40 @@
-//! The respelling step, with criteria to say which names the value rules are for.
+//! The respelling step. It copies what needs no change in long runs, and writes the other parts anew.
 
+use super::value_rules::ValueRules;
 use crate::error::Warning;
 use crate::machine::padded::{Padded, Tail, WINDOW};
 use crate::machine::path::Baseline;
 use crate::machine::simd::Simd;
-use crate::query::sink::{Output, Sink};
-use crate::query::url::{Param, Url};
-use crate::steps::criteria::{FullTest, MatchBudget, Verdict};
-use crate::steps::respell::{Respelling, ValueRule};
+use crate::options::Escapes;
+use crate::query::params::{Params, Starts};
+use crate::query::sink::{Answer, Output, Sink, Writer};
+use crate::query::url::Url;
+use crate::steps::respell::{Respelling, is_broken};
 
 pub(crate) struct Respeller {
     pub(crate) respelling: Respelling,
-    pub(crate) lowered: Option<FullTest>,
-    /// Names with their separator. The first that matches counts.
-    pub(crate) sorted: Vec<(FullTest, u8)>,
+    /// They are there, perhaps with no rule, if any name may need a closer look.
+    pub(crate) rules: Option<ValueRules>,
+    /// By how many bytes a value can grow, beyond its escapes.
+    pub(crate) most_growth: usize,
+}
+
+/// What is respelled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scope {
+    /// All, for the later steps. A parameter that is not allowed leaves a nameless `=`, so each keeps its place.
+    ForFilter,
+    Whole,
+    Path,
 }
 
 impl Respeller {
+    /// Whether `repair` is all that it does, so that [`is_broken`] says if it has work.
+    #[inline(always)]
+    pub(super) fn only_repairs(&self) -> bool {
+        self.respelling.escapes == Escapes::Keep && self.respelling.tidy.is_none() && self.rules.is_none()
+    }
+
     /// `None` if the URL stays as it is. Otherwise it lies in `output`, behind room for itself and `extra` bytes.
     #[inline(never)]
     pub(super) fn respell<'a, S: Simd>(
@@ -26,42 +44,148 @@ impl Respeller {
         extra: usize,
         output: &mut Output<'a>,
     ) -> Result<Option<Url<'a>>, Warning<'static>> {
+        let len = self.write(simd, url, Scope::ForFilter, extra, output)?;
+        Ok(len.map(|len| Url::new(output.set_aside(len, len + extra + 2 * WINDOW))))
+    }
+
+    /// The URL respelled and no more, with `fragment` after it. The fallback is the input.
+    pub(crate) fn answer(&self, url: Url<'_>, fragment: &[u8], scope: Scope, sink: &mut dyn Sink) -> Answer {
+        let mut output = Output::new(sink);
+        let answer = self.write(Baseline, url, scope, fragment.len(), &mut output).and_then(|len| {
+            let Some(len) = len else { return Ok(Answer::UNCHANGED) };
+            let mut out = Writer::resume(output.buffer(0), len);
+            out.write(fragment);
+            out.finish().map(Answer::Built)
+        });
+        answer.unwrap_or_else(|warning| {
+            sink.warn(warning);
+            Answer::UNCHANGED
+        })
+    }
+
+    /// The length of the respelled URL at the start of `output`, unless it stays as it is.
+    #[inline(always)]
+    fn write<S: Simd>(
+        &self,
+        simd: S,
+        input: Url<'_>,
+        scope: Scope,
+        extra: usize,
+        output: &mut Output<'_>,
+    ) -> Result<Option<usize>, Warning<'static>> {
         simd.kernel(
             #[inline(always)]
             || {
-                let has_rules = self.has_value_rules()
-                    && url
-                        .named_params()
-                        .any(|param| self.rule_for(param.name()) != Ok(ValueRule::default()));
-                if !has_rules
-                    && !self.respelling.may_change(simd, &Padded::new(url.bytes, &mut Tail::new()), url.mark)
-                {
+                let (respelling, mut tail) = (self.respelling, Tail::new());
+                let (mut url, mut text) = (input, Padded::new(input.bytes, &mut tail));
+                let is_broken = respelling.repair && is_broken(simd, &text);
+                if is_broken && (scope != Scope::Path || url.bytes[..url.mark].contains(&b'#')) {
+                    url = url.split_fragment().0;
+                    text = Padded::new(url.bytes, &mut tail);
+                }
+                let (query, has_query) =
+                    (url.mark + 1..url.bytes.len(), url.has_query() && scope != Scope::Path);
+                let is_path_wrong = respelling.may_change_path(simd, &text, url.mark);
+                let is_misspelt = has_query && respelling.may_change_escapes(simd, &text, query.clone());
+                let looks_at_names = has_query && (is_broken || self.rules.is_some());
+                if !(is_broken || is_path_wrong || is_misspelt || looks_at_names) {
                     return Ok(None);
                 }
+
                 // Each byte may become an escape, and both that URL and the result must fit.
-                let buffer = output.buffer(2 * (3 * url.bytes.len() + WINDOW) + extra);
-                let rule_for = |name: &[u8]| self.rule_for(name);
-                let len =
-                    self.respelling.write(simd, url, self.has_value_rules().then_some(&rule_for), buffer)?;
-                Ok((buffer[..len] != *url.bytes).then_some(len))
+                let longest = (3 + self.most_growth.div_ceil(4)) * url.bytes.len() + WINDOW;
+                let mut edit =
+                    Edit { text, out: Writer::resume(output.buffer(2 * longest + extra), 0), done: 0 };
+                if is_path_wrong {
+                    respelling.write_path(simd, &text, url.mark, &mut edit.out)?;
+                    edit.done = url.mark;
+                }
+                if is_misspelt && !looks_at_names {
+                    edit.copy_to(query.start);
+                    if respelling.write_query(simd, &text, query.clone(), &mut edit.out) {
+                        edit.done = query.end;
+                    }
+                }
+                if (is_misspelt || looks_at_names) && edit.done < query.end {
+                    self.write_params(simd, &mut edit, url.mark, is_misspelt, scope)?;
+                }
+                if edit.done == 0 && url.bytes.len() == input.bytes.len() {
+                    return Ok(None);
+                }
+                edit.copy_to(url.bytes.len());
+                let written = edit.out.since(0)?;
+                Ok((written != input.bytes).then_some(written.len()))
             },
         )
-        .map(|len| len.map(|len| Url::new(output.set_aside(len, len + extra + 2 * WINDOW))))
-    }
-
-    fn has_value_rules(&self) -> bool {
-        self.lowered.is_some() || !self.sorted.is_empty()
     }
 
     #[inline(never)]
-    fn rule_for(&self, name: &[u8]) -> Result<ValueRule, Warning<'static>> {
-        let (param, mut budget) =
-            (Param { start: 0, bytes: name, name_len: name.len() }, MatchBudget::new(0));
-        let mut is_listed = |names| FullTest::test(names, param, &mut budget) == Verdict::Match;
-        let lower = self.lowered.as_ref().is_some_and(&mut is_listed);
-        let separator =
-            self.sorted.iter().find(|(names, _)| is_listed(names)).map(|&(_, separator)| separator);
-        if budget.warning.is_some() { Err(Warning::OutOfMemory) } else { Ok(ValueRule { lower, separator }) }
+    fn write_params<S: Simd>(
+        &self,
+        simd: S,
+        edit: &mut Edit<'_, '_>,
+        mark: usize,
+        is_misspelt: bool,
+        scope: Scope,
+    ) -> Result<(), Warning<'static>> {
+        simd.kernel(
+            #[inline(always)]
+            || {
+                let (respelling, text, mut starts) = (self.respelling, edit.text, Starts::new());
+                let params = Params::split(simd, text, mark, &mut starts)?;
+                let (rules, mut gone) = (self.rules.as_ref(), 0);
+                for index in 0..params.len() {
+                    let span = params.span(index);
+                    let is_plain = !is_misspelt
+                        && rules.is_some_and(
+                            #[inline(always)]
+                            |rules| !rules.names.may_hold(simd, span.window, span.len_before(simd, b'=')),
+                        );
+                    if is_plain {
+                        continue;
+                    }
+                    let param = params.get(simd, index);
+                    edit.copy_to(param.start);
+                    edit.done = param.end();
+                    let (out, name_end) = (&mut edit.out, param.start + param.name_len);
+                    let start = out.len();
+                    respelling.write_part(simd, &text, param.start..name_end, out);
+                    respelling.edit_name(start, out)?;
+                    let name = (start, out.len());
+                    respelling.write_part(simd, &text, name_end..param.end(), out);
+                    let Some(rules) = rules.filter(|_| name.0 < name.1) else { continue };
+                    if rules.edit(respelling, name, out)? {
+                        continue;
+                    }
+                    out.truncate(start);
+                    if scope == Scope::ForFilter {
+                        out.write(b"=");
+                    } else if gone == index && index + 1 < params.len() {
+                        // It would come first, so it takes the `&` after it.
+                        (edit.done, gone) = (edit.done + 1, gone + 1);
+                    } else {
+                        out.truncate(start - 1);
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+}
+
+/// A URL on its way to the output.
+struct Edit<'a, 'b> {
+    text: Padded<'a>,
+    out: Writer<'b>,
+    /// All before this place has been written.
+    done: usize,
+}
+
+impl Edit<'_, '_> {
+    #[inline(always)]
+    fn copy_to(&mut self, end: usize) {
+        self.out.write(&self.text.bytes()[self.done..end]);
+        self.done = end;
     }
 }
 

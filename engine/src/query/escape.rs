@@ -38,7 +38,20 @@ pub(crate) fn decoded(raw: &[u8]) -> impl Iterator<Item = u8> {
 
 /// Whether it has a `%` that two hex digits do not follow.
 pub(crate) fn is_malformed(raw: &[u8]) -> bool {
-    memchr::memchr_iter(b'%', raw).any(|at| escaped_byte(&raw[at..]).is_none())
+    (0..raw.len()).any(|at| raw[at] == b'%' && escaped_byte(&raw[at..]).is_none())
+}
+
+/// Folds the ASCII letters that are not part of an escape. A malformed part stays as it is.
+pub(crate) fn lower(mut part: &mut [u8]) {
+    if !part.contains(&b'%') {
+        return part.make_ascii_lowercase();
+    } else if is_malformed(part) {
+        return;
+    }
+    while let [first, rest @ ..] = part {
+        first.make_ascii_lowercase();
+        part = if *first == b'%' { rest.get_mut(2..).unwrap_or_default() } else { rest };
+    }
 }
 
 pub(crate) const fn is_unreserved(byte: u8) -> bool {
@@ -53,12 +66,12 @@ pub(crate) fn escape_of(byte: u8) -> [u8; 3] {
 
 /// `plain` with every byte escaped but the unreserved ones.
 pub(crate) fn encoded(plain: &[u8]) -> impl Iterator<Item = u8> + Clone {
-    plain.iter().flat_map(|&byte| {
-        if is_unreserved(byte) {
-            [byte, 0, 0].into_iter().take(1)
-        } else {
-            escape_of(byte).into_iter().take(3)
-        }
+    encoded_if(plain, |byte| !is_unreserved(byte))
+}
+
+pub(crate) fn encoded_if(plain: &[u8], is_escaped: fn(u8) -> bool) -> impl Iterator<Item = u8> + Clone {
+    plain.iter().flat_map(move |&byte| {
+        if is_escaped(byte) { escape_of(byte).into_iter().take(3) } else { [byte, 0, 0].into_iter().take(1) }
     })
 }
 

@@ -3,5 +3,6 @@
 pub(crate) mod escape;
 pub(crate) mod join;
 pub(crate) mod params;
+pub(crate) mod path;
 pub(crate) mod sink;
 pub(crate) mod url;

@@ -94,6 +94,12 @@ impl<'a> Writer<'a> {
         self.len
     }
 
+    /// What has been written from `start` on, to be edited in place.
+    #[inline(always)]
+    pub(crate) fn since(&mut self, start: usize) -> Result<&mut [u8], Warning<'static>> {
+        self.buffer.get_mut(start..self.len).ok_or(Warning::BufferTooSmall { enough: self.len })
+    }
+
     pub(crate) fn truncate(&mut self, len: usize) {
         self.len = len;
     }

@@ -2,7 +2,7 @@
 
 use std::ffi::CString;
 
-use crate::definition::Kind;
+use crate::definition::{Kind, PRESET};
 
 pub(super) type Test = Box<dyn Fn(&[u8]) -> bool + Send + Sync>;
 
@@ -16,7 +16,7 @@ pub(super) fn tests(kind: Kind, text: &str, ignore_case: bool) -> Vec<Test> {
         Kind::String => vec![Box::new(move |subject| subject == bytes)],
         Kind::Glob => vec![glob(bytes)],
         Kind::List => list_entries(&bytes).into_iter().map(only_stars_special).map(glob).collect(),
-        Kind::Tracking => tests(Kind::List, crate::corpus::PRESET, ignore_case),
+        Kind::Tracking => tests(Kind::List, &PRESET[..text.parse().unwrap_or(1)].concat(), ignore_case),
         Kind::Regex => {
             let regex = pcre2::bytes::RegexBuilder::new().caseless(ignore_case).build(text).unwrap();
             vec![Box::new(move |subject| regex.is_match(subject).unwrap())]

@@ -1,6 +1,7 @@
 //! When two URLs are equivalent under a `No-Vary-Search` header.
 
-use super::{names, pieces, split_once};
+use super::names;
+use super::parts::{pieces, split_once};
 
 /// A header, and what it means: whether order counts, whether the names are those that count, and the names.
 pub type Meaning = Option<(bool, bool, &'static [&'static str])>;

@@ -3,6 +3,8 @@
 mod criteria;
 pub mod equivalence;
 mod names;
+mod parts;
+mod path;
 mod respell;
 mod single;
 
@@ -12,8 +14,9 @@ pub use criteria::{fnmatch, list_entries};
 pub use names::php_variable;
 pub use single::{add, get, get_decoded, set};
 
-use crate::definition::{Definition, Kind};
+use crate::definition::{Definition, Kind, Rule};
 use criteria::Test;
+use parts::{name, named, pieces, split_fragment, split_once};
 use respell::Respelling;
 
 /// A filter that is slow and plainly right.
@@ -23,14 +26,22 @@ pub struct Model {
     respelling: Respelling,
     criteria: Vec<(Subject, Test)>,
     exceptions: Vec<(Subject, Test)>,
+    defaults: Vec<(String, String)>,
 }
 
 impl Model {
     /// Globs go to `fnmatch(3)` and regexes to PCRE2.
     pub fn new(definition: &Definition) -> Self {
         let decode = definition.options.decode || definition.escapes != Escapes::Keep;
-        let options = Options { decode, ..definition.options };
-        let mut model = Self { options, respelling: Respelling::new(definition), ..Self::default() };
+        let ignore_case = definition.options.ignore_case || definition.rules.contains(&Rule::LowerNames);
+        let options = Options { decode, ignore_case, ..definition.options };
+        let mut model =
+            Self { options, respelling: Respelling::new(definition, ignore_case), ..Self::default() };
+        for rule in &definition.rules {
+            if let Rule::Default(name, value) = rule {
+                model.defaults.push((name.clone(), value.clone()));
+            }
+        }
         for (kind, text, except) in &definition.criteria {
             let tests = if *except { &mut model.exceptions } else { &mut model.criteria };
             let subject = if *kind == Kind::Tracking { Subject::Name } else { options.subject };
@@ -62,10 +73,10 @@ impl Model {
             .count()
     }
 
-    /// The respelled URL, and the fragment that is set aside.
+    /// The respelled URL, with `=` for what is not allowed, and the fragment that is set aside.
     pub fn split_fragment<'a>(&self, url: &'a [u8]) -> (Vec<u8>, &'a [u8]) {
         let (body, fragment) = if self.options.keep_fragment { split_fragment(url) } else { (url, &[][..]) };
-        (self.respelling.url(body), fragment)
+        (self.respelling.url(body, Some(b"=")), fragment)
     }
 
     fn normalise(&self, query: &[u8], mode: Mode) -> Vec<u8> {
@@ -90,7 +101,44 @@ impl Model {
         if options.uniq {
             params.dedup_by_key(|param| self.subject(param));
         }
-        params.join(&b'&')
+        let variable = |param: &[u8]| self.folded(php_variable(name(param)).0);
+        let is_alone =
+            |param: &[u8]| params.iter().filter(|other| variable(other) == variable(param)).count() == 1;
+        let left = params.iter().filter(|param| !(self.is_default(param) && is_alone(param)));
+        left.copied().collect::<Vec<_>>().join(&b'&')
+    }
+
+    fn is_default(&self, param: &[u8]) -> bool {
+        let (name, value) = split_once(param, b'=');
+        self.defaults.iter().any(|(own_name, own_value)| {
+            self.folded(own_name.clone().into()) == self.folded(names::decode(name, false))
+                && own_value.as_bytes() == names::decode(value.unwrap_or_default(), false)
+        })
+    }
+
+    /// The URL only respelled, as the origin gets it under `key_only`.
+    pub fn respell(&self, url: &[u8]) -> Vec<u8> {
+        let (body, fragment) = if self.options.keep_fragment { split_fragment(url) } else { (url, &[][..]) };
+        [&self.respelling.url(body, None), fragment].concat()
+    }
+
+    /// The parameters of `url` that go back into a redirect.
+    pub fn tags(&self, url: &[u8], mode: Mode) -> Vec<Vec<u8>> {
+        let preset = criteria::tests(Kind::Tracking, "2", self.options.ignore_case);
+        let is_tag = |param: &[u8]| {
+            let is_dropped = !self.criteria.is_empty() || !self.exceptions.is_empty();
+            let decoded = self.folded(names::decode(name(param), false));
+            !name(param).is_empty()
+                && !(self.options.drop_empty && split_once(param, b'=').1 == Some(b""))
+                && is_dropped
+                && self.is_match(param, mode) != (mode == Mode::Keep)
+                && (mode == Mode::Drop || preset.iter().any(|test| test(&decoded)))
+        };
+        let url =
+            if self.options.keep_fragment || self.respelling.repair { split_fragment(url).0 } else { url };
+        let written = pieces(split_once(url, b'?').1.unwrap_or_default());
+        let tags = written.filter(|param| self.respelling.param(param).is_some_and(|param| is_tag(&param)));
+        tags.map(|tag| self.respelling.tag(tag)).collect()
     }
 
     fn is_match(&self, param: &[u8], mode: Mode) -> bool {
@@ -157,25 +205,4 @@ pub(crate) fn querysort(url: &[u8]) -> Vec<u8> {
     let mut params: Vec<&[u8]> = pieces(query).filter(|param| !param.is_empty()).collect();
     params.sort_by_cached_key(|param| php_variable(name(param)).0);
     [path, b"?", &params.join(&b'&')].concat()
-}
-
-fn split_once(bytes: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {
-    let mut halves = bytes.splitn(2, |&byte| byte == separator);
-    (halves.next().unwrap(), halves.next())
-}
-
-fn split_fragment(url: &[u8]) -> (&[u8], &[u8]) {
-    url.split_at(split_once(url, b'#').0.len())
-}
-
-fn pieces(query: &[u8]) -> impl Iterator<Item = &[u8]> {
-    query.split(|&byte| byte == b'&')
-}
-
-fn named(query: &[u8]) -> impl Iterator<Item = &[u8]> {
-    pieces(query).filter(|param| !name(param).is_empty())
-}
-
-fn name(param: &[u8]) -> &[u8] {
-    split_once(param, b'=').0
 }

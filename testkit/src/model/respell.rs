@@ -1,18 +1,21 @@
-//! `escapes`, `repair`, `lower_values` and `sort_values`.
+//! `escapes`, `repair`, and the rules for paths, names and values.
 
-use querystring_engine::Escapes;
+use querystring_engine::{Escapes, Tidy};
 
-use super::criteria::{self, Test};
-use super::{names, pieces, split_fragment, split_once};
-use crate::definition::{Definition, Kind};
+use super::criteria::{self, Test, fnmatch, list_entries};
+use super::parts::{pieces, split_fragment, split_once};
+use super::{names, path};
+use crate::definition::{Definition, Kind, Rule};
 
 #[derive(Default)]
 pub(super) struct Respelling {
     escapes: Escapes,
-    repair: bool,
+    pub(super) repair: bool,
     ignore_case: bool,
-    /// Names, and their separator or `None` for `lower_values`.
-    rules: Vec<(Vec<Test>, Option<u8>)>,
+    lower_names: bool,
+    tidy: Option<Tidy>,
+    /// Each with its names.
+    rules: Vec<(Vec<Test>, Rule)>,
 }
 
 /// A byte, and how it was written.
@@ -33,17 +36,85 @@ fn units(mut part: &[u8]) -> Option<Vec<Unit<'_>>> {
     Some(units)
 }
 
+fn lower(part: Vec<u8>) -> Vec<u8> {
+    let lower = |(_, written): Unit<'_>| {
+        if written.len() == 3 { written.to_vec() } else { written.to_ascii_lowercase() }
+    };
+    units(&part).map(|units| units.into_iter().flat_map(lower).collect()).unwrap_or(part)
+}
+
+/// The items of a value that is not malformed, without the empty ones.
+fn items(value: &[u8], separator: u8) -> Vec<Vec<u8>> {
+    let written =
+        |item: &[Unit<'_>]| item.iter().flat_map(|(_, written)| written.to_vec()).collect::<Vec<_>>();
+    units(value)
+        .unwrap()
+        .split(|&(byte, _)| byte == separator)
+        .map(written)
+        .filter(|item| !item.is_empty())
+        .collect()
+}
+
+/// The steps of `round_values`, each as its length and its digits, in order.
+fn steps(list: &str) -> Vec<(usize, Vec<u8>)> {
+    let mut steps: Vec<_> = list_entries(list.as_bytes()).iter().map(|step| number(step)).collect();
+    steps.sort();
+    steps
+}
+
+fn number(digits: &[u8]) -> (usize, Vec<u8>) {
+    let digits =
+        Some(str::from_utf8(digits).unwrap().trim_start_matches('0')).filter(|rest| !rest.is_empty());
+    (digits.unwrap_or("0").len(), digits.unwrap_or("0").into())
+}
+
+fn rounded(rule: &Rule, value: Vec<u8>) -> Vec<u8> {
+    let decoded = names::decode(&value, false);
+    match rule {
+        Rule::Round(_, list) if !decoded.is_empty() && decoded.iter().all(u8::is_ascii_digit) => {
+            let steps = steps(list);
+            steps.iter().find(|&step| *step >= number(&decoded)).or(steps.last()).unwrap().1.clone()
+        }
+        _ => value,
+    }
+}
+
+fn allows(rule: &Rule, value: &[u8]) -> bool {
+    let (decoded, quoted) = (names::decode(value, false), |byte| [b'\\', byte]);
+    let glob = |entry: &[u8]| {
+        let parts = entry
+            .split(|&byte| byte == b'*')
+            .map(|part| names::decode(part, false).into_iter().flat_map(quoted));
+        parts.map(Iterator::collect).collect::<Vec<Vec<u8>>>().join(&b'*')
+    };
+    match rule {
+        Rule::Allow(_, list) => {
+            list_entries(list.as_bytes()).iter().any(|entry| fnmatch(&glob(entry), &decoded))
+        }
+        Rule::Round(_, list) => steps(list).iter().any(|(_, step)| *step == decoded),
+        _ => unreachable!(),
+    }
+}
+
 impl Respelling {
-    pub(super) fn new(definition: &Definition) -> Self {
-        let ignore_case = definition.options.ignore_case;
-        let rules = definition
-            .value_rules
-            .iter()
-            .map(|(list, separator)| (criteria::tests(Kind::List, list, ignore_case), *separator));
-        Self { escapes: definition.escapes, repair: definition.repair, ignore_case, rules: rules.collect() }
+    pub(super) fn new(definition: &Definition, ignore_case: bool) -> Self {
+        let mut respelling =
+            Self { escapes: definition.escapes, repair: definition.repair, ignore_case, ..Self::default() };
+        for rule in &definition.rules {
+            match rule {
+                Rule::Lower(list) | Rule::Sort(list, _) | Rule::Allow(list, _) | Rule::Round(list, _) => {
+                    respelling.rules.push((criteria::tests(Kind::List, list, ignore_case), rule.clone()));
+                }
+                Rule::LowerNames => respelling.lower_names = true,
+                Rule::Tidy(tidy) => respelling.tidy = Some(*tidy),
+                Rule::Default(..) => {}
+            }
+        }
+        respelling
     }
 
-    pub(super) fn url(&self, url: &[u8]) -> Vec<u8> {
+    /// `mark` stands in for a parameter that is not allowed.
+    pub(super) fn url(&self, url: &[u8], mark: Option<&[u8]>) -> Vec<u8> {
         let (path, query) = split_once(if self.repair { split_fragment(url).0 } else { url }, b'?');
         let (scheme, rest) = split_once(path, b':');
         let is_scheme = scheme.first().is_some_and(u8::is_ascii_alphabetic)
@@ -51,12 +122,15 @@ impl Respelling {
         let authority = rest.and_then(|rest| rest.strip_prefix(b"//")).filter(|_| is_scheme);
         let (origin, path) =
             path.split_at(authority.map_or(0, |rest| scheme.len() + 3 + split_once(rest, b'/').0.len()));
-        let mut respelled = [origin, &self.part(path, true)].concat();
-        if let Some(query) = query {
-            respelled.push(b'?');
-            respelled.extend(pieces(query).map(|param| self.param(param)).collect::<Vec<_>>().join(&b'&'));
-        }
-        respelled
+        let path = match self.tidy.filter(|_| path.starts_with(b"/")) {
+            Some(tidy) if tidy.lower => lower(self.part(&path::tidied(path, tidy), true)),
+            Some(tidy) => self.part(&path::tidied(path, tidy), true),
+            None => self.part(path, true),
+        };
+        let params =
+            query.into_iter().flat_map(pieces).filter_map(|param| self.param(param).or(mark.map(Vec::from)));
+        let params: Vec<Vec<u8>> = params.collect();
+        [origin, &path, if params.is_empty() { b"" } else { b"?" }, &params.join(&b'&')].concat()
     }
 
     fn part(&self, part: &[u8], is_path: bool) -> Vec<u8> {
@@ -81,39 +155,71 @@ impl Respelling {
         units.into_iter().flat_map(spell).collect()
     }
 
-    fn param(&self, param: &[u8]) -> Vec<u8> {
-        let (name, value) = split_once(param, b'=');
-        let mut name = self.part(name, false);
+    fn repaired(&self, mut name: Vec<u8>) -> Vec<u8> {
         while let Some(amp) =
             ["amp;", "amp%3B", "amp%3b"].iter().find(|amp| self.repair && name.starts_with(amp.as_bytes()))
         {
             name.drain(..amp.len());
         }
-        let Some(mut value) = value.map(|value| self.part(value, false)) else { return name };
+        name
+    }
+
+    /// How a tag is spelt in a `Location`.
+    pub(super) fn tag(&self, param: &[u8]) -> Vec<u8> {
+        let spelt = Self { escapes: Escapes::Rfc3986, ..Self::default() }
+            .param(&self.repaired(param.into()))
+            .unwrap();
+        let safe = |byte: u8| {
+            if byte <= b' ' || byte == b'#' || byte == 0x7f {
+                format!("%{byte:02X}").into()
+            } else {
+                vec![byte]
+            }
+        };
+        spelt.into_iter().flat_map(safe).collect()
+    }
+
+    /// `None` if it is not allowed.
+    pub(super) fn param(&self, param: &[u8]) -> Option<Vec<u8>> {
+        let (name, written) = split_once(param, b'=');
+        let name = self.part(name, false);
+        let name = self.repaired(if self.lower_names { lower(name) } else { name });
         let mut decoded = names::decode(&name, false);
         if self.ignore_case {
             decoded.make_ascii_lowercase();
         }
-        let rules = self
-            .rules
-            .iter()
-            .filter(|(tests, _)| !name.is_empty() && tests.iter().any(|test| test(&decoded)));
-        let rules: Vec<Option<u8>> = rules.map(|(_, separator)| *separator).collect();
-        if let Some(units) = units(&value).filter(|_| rules.contains(&None)) {
-            let lower = |(_, written): Unit<'_>| {
-                if written.len() == 3 { written.to_vec() } else { written.to_ascii_lowercase() }
-            };
-            value = units.into_iter().flat_map(lower).collect();
+        let is_listed = |tests: &[Test]| !name.is_empty() && tests.iter().any(|test| test(&decoded));
+        let rules: Vec<&Rule> =
+            self.rules.iter().filter(|(tests, _)| is_listed(tests)).map(|(_, rule)| rule).collect();
+        let value = self.value(self.part(written.unwrap_or_default(), false), &rules)?;
+        Some(if written.is_some() { [name, value].join(&b'=') } else { name })
+    }
+
+    fn value(&self, mut value: Vec<u8>, rules: &[&Rule]) -> Option<Vec<u8>> {
+        let bound = rules.iter().find(|rule| matches!(rule, Rule::Allow(..) | Rule::Round(..)));
+        if units(&value).is_none() {
+            return bound.is_none().then_some(value);
         }
-        if let (Some(units), Some(&separator)) = (units(&value), rules.iter().flatten().next()) {
-            let written =
-                |item: &[Unit<'_>]| item.iter().flat_map(|(_, written)| written.to_vec()).collect::<Vec<_>>();
-            let mut items: Vec<Vec<u8>> = units.split(|&(byte, _)| byte == separator).map(written).collect();
-            items.retain(|item| !item.is_empty());
+        if rules.iter().any(|rule| matches!(rule, Rule::Lower(_))) {
+            value = lower(value);
+        }
+        let separator = rules
+            .iter()
+            .find_map(|rule| if let Rule::Sort(_, separator) = rule { Some(*separator) } else { None });
+        let joined = |items: &[Vec<u8>], separator: u8| items.join(&self.part(&[separator], false)[..]);
+        if let Some(separator) = separator {
+            let mut items = items(&value, separator);
             items.sort_by_cached_key(|item| (names::decode(item, true), item.clone()));
             items.dedup_by_key(|item| names::decode(item, true));
-            value = items.join(&self.part(&[separator], false)[..]);
+            value = joined(&items, separator);
         }
-        [name, value].join(&b'=')
+        let Some(bound) = bound else { return Some(value) };
+        let value = rounded(bound, value);
+        let Some(separator) = separator.filter(|_| !value.is_empty()) else {
+            return allows(bound, &value).then_some(value);
+        };
+        let left: Vec<Vec<u8>> =
+            items(&value, separator).into_iter().filter(|item| allows(bound, item)).collect();
+        (!left.is_empty()).then(|| rounded(bound, joined(&left, separator)))
     }
 }

@@ -2,7 +2,8 @@
 
 use querystring_engine::Occurrence;
 
-use super::{name, names, pieces, split_fragment, split_once};
+use super::names;
+use super::parts::{name, pieces, split_fragment, split_once};
 
 fn is_named(param: &[u8], wanted: &[u8]) -> bool {
     !wanted.is_empty() && names::decode(name(param), false) == wanted

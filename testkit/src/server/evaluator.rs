@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{Client, Varnishd};
+use super::http::Client;
+use super::varnishd::Varnishd;
 
 /// A server that evaluates one of its expressions on the URL of each request.
 pub struct Evaluator {

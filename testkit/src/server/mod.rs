@@ -8,6 +8,6 @@ mod varnishd;
 
 pub use evaluator::Evaluator;
 pub use http::{Client, Response};
-pub use origin::{Origin, Reply, Request};
+pub use origin::{Origin, Reply, Request, free_port};
 pub use stage::{Build, Stage, inline_c, release_file, repository, varnish_tool, version};
 pub use varnishd::Varnishd;

@@ -16,6 +16,11 @@ pub struct Request {
 }
 
 impl Request {
+    /// Its first line and its headers.
+    pub fn lines(&self) -> impl Iterator<Item = &[u8]> {
+        self.head.iter().map(Vec::as_slice)
+    }
+
     /// The target, as bytes.
     pub fn target(&self) -> &[u8] {
         self.head[0].split(|&byte| byte == b' ').nth(1).unwrap_or_default()
@@ -116,9 +121,15 @@ fn serve(stream: TcpStream, answer: &dyn Fn(&Request) -> Reply, requests: &Atomi
             headers.push(format!("Content-Length: {}", body.len()));
         }
         let head = format!("HTTP/1.1 {status} Status\r\n{}\r\n\r\n", headers.join("\r\n"));
-        stream.get_mut().write_all(&[head.as_bytes(), &body].concat())?;
+        let body = if request.head[0].starts_with(b"HEAD ") { &[][..] } else { &body };
+        stream.get_mut().write_all(&[head.as_bytes(), body].concat())?;
         if request.header("Connection") == Some("close") {
             return Ok(());
         }
     }
+}
+
+/// A loopback port on which nothing listens.
+pub fn free_port() -> u16 {
+    TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap().port()
 }

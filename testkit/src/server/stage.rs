@@ -25,8 +25,12 @@ impl Build {
     /// Builds it, once in each process. `cargo test` would not, and a test must never run a stale one.
     pub fn module(self) -> PathBuf {
         static BUILT: Once = Once::new();
+        static RELEASED: Once = Once::new();
         match self {
-            Self::Release => release_file(MODULE),
+            Self::Release => {
+                RELEASED.call_once(|| cargo_build(&target(), &["-pvmod-querystring"]));
+                target().join("release").join(MODULE)
+            }
             // It has its own folder, so that `make install` can never pick it up.
             Self::FaultInjection => {
                 let folder = target().join("fault-injection");
@@ -109,7 +113,7 @@ pub fn varnish_tool(name: &str) -> Command {
     command
 }
 
-/// A temporary folder with the module and a copy of `examples/`.
+/// A temporary folder with the module, its include and a copy of `examples/`.
 pub struct Stage(TempDir);
 
 impl Stage {
@@ -118,6 +122,7 @@ impl Stage {
         let stage = Self(tempfile::Builder::new().prefix("querystring-").tempdir().unwrap());
         fs::set_permissions(stage.path(), Permissions::from_mode(0o755)).unwrap();
         stage.install(&build.module());
+        stage.install(&repository().join("querystring.vcl"));
         for example in fs::read_dir(repository().join("examples")).unwrap() {
             stage.install(&example.unwrap().path());
         }

@@ -6,7 +6,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU32;
 use std::process::{Child, ChildStdout, Stdio};
 
-use super::{Build, Client, Origin, Stage, repository, varnish_tool};
+use super::http::Client;
+use super::origin::Origin;
+use super::stage::{Build, Stage, repository, varnish_tool};
 use crate::run_tool;
 
 /// A running server on a free loopback port.
@@ -25,7 +27,7 @@ impl Varnishd {
         Self::start_on(Stage::new(Build::Release), vcl, parameters)
     }
 
-    /// Starts with a recipe from `examples/` in front of `origin`, after the VCL in `before`.
+    /// Starts with a recipe, named from `examples/`, in front of `origin`, after the VCL in `before`.
     pub fn recipe(name: &str, origin: &Origin, before: &str, parameters: &[&str]) -> Self {
         Self::start(&Self::recipe_vcl(name, origin, before), parameters)
     }
@@ -61,9 +63,10 @@ impl Varnishd {
         server
     }
 
-    /// Loads a VCL, to which the version line is added, and switches to it.
+    /// Loads a VCL, which gets a version line unless it starts with one, and switches to it.
     pub fn load(&mut self, name: &str, vcl: &str) -> Result<(), String> {
-        let path = self.stage.write("loading.vcl", format!("vcl 4.1;\n{vcl}"));
+        let version = if vcl.starts_with("vcl 4.") { "" } else { "vcl 4.1;\n" };
+        let path = self.stage.write("loading.vcl", format!("{version}{vcl}"));
         self.try_order(&format!("vcl.load {name} {}", path.display()))?;
         self.try_order(&format!("vcl.use {name}")).map(drop)
     }
@@ -74,7 +77,8 @@ impl Varnishd {
             .unwrap_or_else(|message| panic!("{command}: {message}\n{}", self.diagnostics()))
     }
 
-    fn try_order(&mut self, command: &str) -> Result<String, String> {
+    /// Runs a CLI command, and returns its answer or its complaint.
+    pub fn try_order(&mut self, command: &str) -> Result<String, String> {
         writeln!(self.manager.stdin.as_mut().unwrap(), "{command}").unwrap();
         self.answer()
     }
@@ -103,6 +107,11 @@ impl Varnishd {
     /// Runs `varnishlog` or one of its kin on this server.
     pub fn inspect(&self, tool: &str, arguments: &[&str]) -> Vec<u8> {
         run_tool(varnish_tool(tool).arg("-n").arg(self.stage.path().join("work")).args(arguments), b"")
+    }
+
+    /// The log's `Error` records so far. A transaction's are there once the next on its connection has ended.
+    pub fn errors(&self) -> String {
+        String::from_utf8_lossy(&self.inspect("varnishlog", &["-d", "-g", "raw", "-i", "Error"])).into_owned()
     }
 
     /// A counter of `varnishstat`, once it has reached `least`: workers report theirs with a delay.

@@ -4,6 +4,7 @@ use sfv::{Dictionary, ListEntry, Parser};
 
 use crate::options::Mode;
 use crate::query::escape;
+use crate::query::url::Url;
 
 /// A longer header counts as absent.
 const LONGEST: usize = 4096;
@@ -41,6 +42,24 @@ impl Header {
             mode,
             names,
         }))
+    }
+
+    /// Whether two URLs with one path and no fragment are equivalent.
+    pub(super) fn equates(&self, a: &[u8], b: &[u8]) -> bool {
+        let pairs = |url| {
+            let decoded = |part| escape::decoded_but(part, |_| false).collect::<Vec<u8>>();
+            let params = Url::new(url).params().filter(|param| !param.bytes.is_empty());
+            let pairs =
+                params.map(|param| (decoded(param.name()), decoded(param.value().unwrap_or_default())));
+            let mut pairs: Vec<_> = pairs
+                .filter(|(name, _)| self.names.binary_search(name).is_ok() == (self.mode == Mode::Keep))
+                .collect();
+            if self.ignores_order {
+                pairs.sort_by(|a, b| a.0.cmp(&b.0));
+            }
+            pairs
+        };
+        pairs(a) == pairs(b)
     }
 }
 

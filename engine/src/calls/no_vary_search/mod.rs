@@ -2,6 +2,12 @@
 
 mod header;
 mod memory;
+mod plain;
 mod rule;
+mod table;
+mod tagged;
 
-pub use memory::{Lesson, NoVarySearch, Response};
+pub use memory::NoVarySearch;
+pub use plain::{Basis, Delivery};
+pub use table::Lesson;
+pub use tagged::Response;

@@ -3,6 +3,7 @@
 use super::header::Header;
 use crate::calls::builder::FilterBuilder;
 use crate::calls::filter::Filter;
+use crate::calls::functions::remove;
 use crate::error::Warning;
 use crate::machine::padded::{Head, Padded, Tail, WINDOW};
 use crate::machine::path::Baseline;
@@ -52,6 +53,19 @@ impl Rule {
         Some(Self { header, filter })
     }
 
+    /// The plain form. Back ends disagree on where a query with a `#` ends, so such a URL stays as it is.
+    pub(super) fn plain(&self, url: Url<'_>, sink: &mut dyn Sink) -> Answer {
+        match url.query() {
+            _ if url.mark == 0 => Answer::UNCHANGED,
+            Some(_) if memchr::memchr(b'#', url.bytes).is_some() => Answer::UNCHANGED,
+            Some([]) => remove(url, sink),
+            _ => match self.filter.apply(url, self.header.mode, sink) {
+                Answer::Built(len) if len == url.mark + 1 => Answer::Built(url.mark),
+                answer => answer,
+            },
+        }
+    }
+
     /// Writes `tag`, the path and the pairs that count, and returns their length.
     pub(super) fn write_key(
         &self,
@@ -65,7 +79,6 @@ impl Rule {
             .split_at_mut(buffer.len().saturating_sub(aside).min(tag.len() + 3 * url.bytes.len() + WINDOW));
         let mut out = Writer::resume(buffer, 0);
         out.write(tag);
-        // Back ends disagree on where a query with a `#` ends, so such a URL equals only itself.
         if memchr::memchr(b'#', url.bytes).is_some() {
             out.write(b"#");
             out.write(url.bytes);

@@ -101,6 +101,15 @@ impl FullTest {
         }
     }
 
+    /// Whether `subject` matches, for lists, which never give up.
+    pub(crate) fn holds(&self, subject: &[u8]) -> Result<bool, OutOfMemory> {
+        let param = Param { start: 0, bytes: subject, name_len: subject.len() };
+        match self.test(param, &mut MatchBudget::new(0)) {
+            Verdict::Unknown => Err(OutOfMemory),
+            verdict => Ok(verdict == Verdict::Match),
+        }
+    }
+
     #[inline(never)]
     fn test_decoded<'a>(&self, matcher: &'a Matcher, raw: &[u8], budget: &mut MatchBudget<'a>) -> Verdict {
         let test = |subject: &[u8]| matcher.test(subject, budget);
@@ -121,6 +130,10 @@ pub(crate) fn with_decoded<const N: usize, T>(
     fold_case: bool,
     body: impl FnOnce(&[u8]) -> T,
 ) -> Result<T, OutOfMemory> {
+    let changes = |&byte: &u8| decode & matches!(byte, b'%' | b'+') | fold_case & byte.is_ascii_uppercase();
+    if !raw.iter().any(changes) {
+        return Ok(body(raw));
+    }
     scratch::with_filled::<_, N, _>(raw.len(), 0, |buffer| {
         let mut len = raw.len();
         if decode {

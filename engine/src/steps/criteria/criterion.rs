@@ -7,11 +7,12 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::list;
 use super::load_budget::LoadBudget;
 use super::pattern::Pattern;
+use super::{list, table};
 use crate::error::{Error, Quoted};
 use crate::options::{Options, Subject};
+use crate::query::escape;
 
 /// Something that a filter can match parameters with.
 #[derive(Clone, Copy, Debug)]
@@ -30,62 +31,145 @@ pub enum Criterion<'a> {
     Tracking,
 }
 
-/// Frozen: a change here would change cache keys on upgrade. A newer list needs a new argument.
-const TRACKING: &[u8] = include_bytes!("tracking-params.txt");
+/// What each edition of the preset adds. All are frozen: a change here would change cache keys on upgrade.
+const EDITIONS: [&[u8]; 2] = [include_bytes!("tracking-params.txt"), include_bytes!("tracking-params-2.txt")];
 
-impl Criterion<'_> {
+/// The newest edition of the tracking preset.
+pub const NEWEST_EDITION: u8 = 2;
+
+/// A criterion with its text at hand.
+pub(crate) struct Text<'a> {
+    kind: Kind,
+    text: Cow<'a, [u8]>,
+    path: Option<&'a Path>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    String,
+    Glob,
+    Regex,
+    List,
+    File,
+    Tracking,
+    /// A list whose entries are decoded once.
+    Values,
+}
+
+impl<'a> Text<'a> {
+    pub(crate) fn of(criterion: Criterion<'a>) -> Result<Self, Error> {
+        let (kind, text) = match criterion {
+            Criterion::String(text) => (Kind::String, text),
+            Criterion::Glob(text) => (Kind::Glob, text),
+            Criterion::Regex(text) => (Kind::Regex, text),
+            Criterion::List(text) => (Kind::List, text),
+            Criterion::Tracking => return Self::preset(1),
+            Criterion::File(path) => {
+                let content = list::read(path)?;
+                let text = table::column_of_names(&content).unwrap_or(content);
+                return Ok(Self { kind: Kind::File, text: text.into(), path: Some(path) });
+            }
+        };
+        Ok(Self { kind, text: text.into(), path: None })
+    }
+
+    pub(crate) fn preset(edition: i64) -> Result<Self, Error> {
+        let editions =
+            usize::try_from(edition).ok().and_then(|count| EDITIONS.get(..count)).filter(|_| edition > 0);
+        let unknown =
+            || Error::new("edition", edition.to_string().as_bytes(), "the preset's editions are 1 and 2");
+        Ok(Self { kind: Kind::Tracking, text: editions.ok_or_else(unknown)?.concat().into(), path: None })
+    }
+
+    pub(crate) fn values(list: &'a [u8]) -> Self {
+        Self { kind: Kind::Values, text: list.into(), path: None }
+    }
+
     /// Its entries, and the weight that `budget` has been charged for them.
     pub(crate) fn entries(
-        self,
+        &self,
         except: bool,
         options: Options,
         budget: &LoadBudget,
     ) -> Result<(Vec<Entry>, usize), Error> {
-        let (what, kind, text) = match self {
-            Self::String(text) => ("string", "string", Cow::from(text)),
-            Self::Glob(text) => ("glob", "glob", text.into()),
-            Self::Regex(text) => ("regex", "regex", text.into()),
-            Self::List(text) => ("list", "list entry", text.into()),
-            Self::File(path) => ("list file", "file entry", list::read(path)?.into()),
-            Self::Tracking => ("list", "tracking entry", TRACKING.into()),
+        let Self { kind, ref text, path } = *self;
+        let subject = if kind == Kind::Tracking { Subject::Name } else { options.subject };
+        let entry = |source: &[u8]| {
+            let pattern = kind.pattern(source, options.ignore_case, budget)?;
+            Ok(Entry { kind, source: source.into(), except, subject, pattern })
         };
-        let name = if let Self::File(path) = self { path.as_os_str().as_bytes() } else { &text };
-        let subject = if matches!(self, Self::Tracking) { Subject::Name } else { options.subject };
-        let entry = |source: &[u8], pattern| Entry { kind, source: source.into(), except, subject, pattern };
-        let fold = options.ignore_case;
-        let entries = match self {
-            Self::String(_) => vec![entry(&text, Pattern::string(&text, fold))],
-            Self::Glob(_) => vec![entry(&text, Pattern::glob(&text, fold))],
-            Self::Regex(_) => {
-                vec![entry(
-                    &text,
-                    Pattern::regex(&text, fold, budget).map_err(|cause| Error::new(what, name, cause))?,
-                )]
-            }
-            Self::List(_) | Self::File(_) | Self::Tracking => {
-                let mut seen = FxHashSet::default();
-                let distinct = list::entries(&text).filter(|&source| seen.insert(source));
-                distinct.map(|source| entry(source, Pattern::list_entry(source, fold))).collect()
-            }
+        let entries: Vec<Entry> = if matches!(kind, Kind::String | Kind::Glob | Kind::Regex) {
+            vec![entry(text)?]
+        } else {
+            let mut seen = FxHashSet::default();
+            list::entries(text)
+                .filter(|&source| seen.insert(source))
+                .map(entry)
+                .collect::<Result<_, Error>>()?
         };
         let weight = text.len() + entries.iter().map(|entry| entry.pattern.surcharge()).sum::<usize>();
-        budget.charge(weight).map_err(|cause| Error::new(what, name, cause))?;
+        budget.charge(weight).map_err(|cause| match path {
+            Some(path) => Error::new("list file", path.as_os_str().as_bytes(), cause),
+            None => Error::new(kind.name().trim_end_matches(" entry"), text, cause),
+        })?;
         Ok((entries, weight))
+    }
+}
+
+impl Kind {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::String => "string",
+            Self::Glob => "glob",
+            Self::Regex => "regex",
+            Self::List | Self::Values => "list entry",
+            Self::File => "file entry",
+            Self::Tracking => "tracking entry",
+        }
+    }
+
+    fn pattern(self, source: &[u8], fold_case: bool, budget: &LoadBudget) -> Result<Pattern, Error> {
+        Ok(match self {
+            Self::String => Pattern::string(source, fold_case),
+            Self::Glob => Pattern::glob(source, fold_case),
+            Self::Regex => Pattern::regex(source, fold_case, budget)
+                .map_err(|cause| Error::new("regex", source, cause))?,
+            Self::List | Self::File | Self::Tracking => Pattern::list_entry(source, fold_case),
+            Self::Values => {
+                // As a glob, so that `%2A` is a star and no wildcard.
+                let quoted = |part| escape::decoded(part).flat_map(|byte| [b'\\', byte]).collect::<Vec<_>>();
+                let parts: Vec<Vec<u8>> = source.split(|&byte| byte == b'*').map(quoted).collect();
+                Pattern::glob(&parts.join(&b'*'), fold_case)
+            }
+        })
     }
 }
 
 /// One pattern, with what is needed to name it in a message.
 #[derive(Clone)]
 pub(crate) struct Entry {
-    pub(crate) kind: &'static str,
+    pub(crate) kind: Kind,
     pub(crate) source: Box<[u8]>,
     pub(crate) except: bool,
     pub(crate) subject: Subject,
     pub(crate) pattern: Pattern,
 }
 
+impl Entry {
+    /// The one subject that it matches, if it is so plain.
+    pub(crate) fn exact(&self) -> Option<&[u8]> {
+        if let Pattern::Exact(bytes) = &self.pattern { Some(bytes) } else { None }
+    }
+
+    /// Compiles it again, as under `ignore_case`.
+    pub(crate) fn fold_case(&mut self, budget: &LoadBudget) -> Result<(), Error> {
+        self.pattern = self.kind.pattern(&self.source, true, budget)?;
+        Ok(())
+    }
+}
+
 impl Display for Entry {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{} {}", if self.except { "except " } else { "" }, self.kind, Quoted(&self.source))
+        write!(f, "{}{} {}", if self.except { "except " } else { "" }, self.kind.name(), Quoted(&self.source))
     }
 }

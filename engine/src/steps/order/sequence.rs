@@ -4,7 +4,7 @@ use super::collation::{Collation, Spelling};
 use super::keys::KeyLayout;
 use super::{php, ties};
 use crate::error::OutOfMemory;
-use crate::machine::integers::{BLOCK, Integers};
+use crate::machine::integers::{BLOCK, GAP, Integers};
 use crate::machine::path::Baseline;
 use crate::machine::simd::Simd;
 use crate::machine::{network, quicksort};
@@ -147,6 +147,34 @@ impl Sequence<'_> {
     pub(crate) fn uniq(&mut self, subject: Collation) {
         self.close_gaps(Baseline);
         self.drop_repeats(Baseline, subject);
+    }
+
+    /// Drops each parameter whose index `is_chosen` accepts, if no other equals it in `collation`.
+    #[inline(always)]
+    pub(crate) fn drop_alone<S: Simd>(
+        &mut self,
+        simd: S,
+        collation: Collation,
+        mut is_chosen: impl FnMut(usize) -> Result<bool, OutOfMemory>,
+    ) -> Result<(), OutOfMemory> {
+        self.close_gaps(simd);
+        let (params, layout) = (self.params, self.layout);
+        let param = |key: u64| params.get(Baseline, layout.index(key));
+        for at in 0..self.keys.len() {
+            let key = self.keys[at];
+            if is_chosen(layout.index(key))? {
+                // Each search ends at the next of its kind, so all that are of one kind take one pass together.
+                let mut others =
+                    self.keys[at + 1..].iter().chain(&self.keys[..at]).filter(|&&other| other != GAP);
+                if !others
+                    .any(|&other| collation.compare(Baseline, &params.text, param(key), param(other)).is_eq())
+                {
+                    self.keys[at] = GAP;
+                    self.gaps += 1;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Drops each parameter that equals the one kept before it.

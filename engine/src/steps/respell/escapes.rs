@@ -98,6 +98,36 @@ impl Rules {
         }
         !is_malformed
     }
+
+    /// Writes `part` respelled, or as it is if it is malformed.
+    #[inline(never)]
+    pub(super) fn write_part<S: Simd>(
+        &self,
+        simd: S,
+        text: &Padded<'_>,
+        part: Range<usize>,
+        out: &mut Writer<'_>,
+    ) {
+        if !simd.kernel(
+            #[inline(always)]
+            || self.write(simd, text, part.clone(), out),
+        ) {
+            out.write(&text.bytes()[part]);
+        }
+    }
+
+    /// False only if nothing in `range` would change.
+    #[inline(always)]
+    pub(super) fn may_change<S: Simd>(&self, simd: S, text: &Padded<'_>, range: Range<usize>) -> bool {
+        let url = text.bytes();
+        any_special(
+            simd,
+            text,
+            range,
+            #[inline(always)]
+            |at| self.spell(&url[at..]).is_some_and(|spelt| spelt.differs_from(&url[at..])),
+        )
+    }
 }
 
 pub(super) struct Spelt {
@@ -121,7 +151,7 @@ impl Spelt {
 
 /// Asks `test` about each place in `range` whose byte some rule might change, until it says yes.
 #[inline(always)]
-pub(super) fn any_special<S: Simd>(
+fn any_special<S: Simd>(
     simd: S,
     text: &Padded<'_>,
     range: Range<usize>,

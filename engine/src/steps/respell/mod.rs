@@ -1,8 +1,8 @@
-//! One spelling for a URL: escapes, broken links and sets of values.
+//! One spelling for each part of a URL: its path, its names and its values.
 
 mod escapes;
+mod path;
 mod rewrite;
-mod values;
+pub(crate) mod values;
 
-pub(crate) use rewrite::{Respelling, ValueRule};
-pub(crate) use values::SEPARATORS;
+pub(crate) use rewrite::{Respelling, is_broken, without_amp};

@@ -1,171 +1,144 @@
-//! Seeing whether a URL needs respelling, and writing it anew if so.
+//! Seeing whether a part of a URL needs respelling, and writing it anew if so.
 
 use std::ops::Range;
 
-use super::escapes::{Rules, any_special};
-use super::values;
+use super::escapes::Rules;
+use super::path;
 use crate::error::Warning;
-use crate::machine::padded::{Padded, Tail};
+use crate::machine::padded::{HEAD, Padded};
 use crate::machine::simd::Simd;
-use crate::options::Escapes;
-use crate::query::escape::is_malformed;
+use crate::options::{Escapes, Tidy};
+use crate::query::escape;
+use crate::query::path::origin_len;
 use crate::query::sink::Writer;
-use crate::query::url::Url;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Respelling {
     pub(crate) escapes: Escapes,
     pub(crate) repair: bool,
+    pub(crate) lower_names: bool,
+    pub(crate) tidy: Option<Tidy>,
 }
-
-/// What happens to the values of one name.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct ValueRule {
-    pub(crate) lower: bool,
-    pub(crate) separator: Option<u8>,
-}
-
-pub(crate) type RuleFor<'a> = dyn Fn(&[u8]) -> Result<ValueRule, Warning<'static>> + 'a;
 
 impl Respelling {
-    /// False only if `escapes` and `repair` would change nothing.
+    fn path_rules(self) -> Option<&'static Rules> {
+        Rules::of(self.escapes).map(|[path, _]| path)
+    }
+
+    pub(super) fn query_rules(self) -> Option<&'static Rules> {
+        Rules::of(self.escapes).map(|[_, query]| query)
+    }
+
+    /// False only if all before `mark` would stay as it is.
     #[inline(always)]
-    pub(crate) fn may_change<S: Simd>(self, simd: S, text: &Padded<'_>, mark: usize) -> bool {
-        let (url, rules) = (text.bytes(), Rules::of(self.escapes));
-        any_special(
-            simd,
-            text,
-            0..url.len(),
+    pub(crate) fn may_change_path<S: Simd>(self, simd: S, text: &Padded<'_>, mark: usize) -> bool {
+        self.path_rules().is_some_and(
             #[inline(always)]
-            |at| {
-                let raw = &url[at..];
-                let is_broken = || {
-                    raw[0] == b'#'
-                        || (url[..at].ends_with(b"amp") && without_amp(&url[at - 3..]).len() < raw.len())
-                };
-                let is_misspelt = |rules: &[Rules; 2]| {
-                    rules[usize::from(at > mark)].spell(raw).is_some_and(|spelt| spelt.differs_from(raw))
-                };
-                rules.is_some_and(is_misspelt) || (self.repair && is_broken())
-            },
+            |rules| rules.may_change(simd, text, 0..mark),
+        ) || self.tidy.is_some_and(
+            #[inline(always)]
+            |tidy| path::is_untidy(simd, tidy, text, origin_len(&text.bytes()[..mark])..mark),
         )
     }
 
-    /// Writes `url` respelled, and returns its length. `rule_for` hears each name, if there are value rules.
+    /// False only if `escapes` would leave the query in `range` as it is.
     #[inline(always)]
-    pub(crate) fn write<S: Simd>(
+    pub(crate) fn may_change_escapes<S: Simd>(self, simd: S, text: &Padded<'_>, range: Range<usize>) -> bool {
+        self.query_rules().is_some_and(
+            #[inline(always)]
+            |rules| rules.may_change(simd, text, range),
+        )
+    }
+
+    /// Writes all before `mark`.
+    pub(crate) fn write_path<S: Simd>(
         self,
         simd: S,
-        url: Url<'_>,
-        rule_for: Option<&RuleFor<'_>>,
-        buffer: &mut [u8],
-    ) -> Result<usize, Warning<'static>> {
-        let url = if self.repair { url.split_fragment().0 } else { url };
-        let mut out = Writer::resume(buffer, 0);
-        let rules = Rules::of(self.escapes);
-        match rules {
-            Some(rules) => write_escapes(simd, rules, url, &mut out),
-            None => out.write(url.bytes),
+        text: &Padded<'_>,
+        mark: usize,
+        out: &mut Writer<'_>,
+    ) -> Result<(), Warning<'static>> {
+        let whole = &text.bytes()[..mark];
+        let (origin, path) = whole.split_at(origin_len(whole));
+        out.write(origin);
+        match (self.tidy.filter(|_| path.starts_with(b"/")), self.path_rules()) {
+            (Some(tidy), rules) => path::write_tidied(tidy, rules, text, origin.len()..mark, out)?,
+            (None, Some(rules)) => rules.write_part(simd, text, origin.len()..mark, out),
+            (None, None) => out.write(path),
         }
-        let len = out.finish()?;
-        let has_amp = self.repair && url.query().is_some() && has_amp(&buffer[..len]);
-        if has_amp || rule_for.is_some() {
-            return edit_params(&mut buffer[..len], has_amp, rule_for, rules.map(|[_, query]| query));
-        }
-        Ok(len)
+        Ok(())
     }
-}
 
-#[inline(always)]
-fn write_escapes<S: Simd>(simd: S, [in_path, in_query]: &[Rules; 2], url: Url<'_>, out: &mut Writer<'_>) {
-    let mut tail = Tail::new();
-    let text = Padded::new(url.bytes, &mut tail);
-    let write_part = |rules: &Rules, part: Range<usize>, out: &mut Writer<'_>| {
-        if !simd.kernel(
+    /// Writes a whole query with its escapes respelled. If a part is malformed, it writes nothing and returns false.
+    #[inline(always)]
+    pub(crate) fn write_query<S: Simd>(
+        self,
+        simd: S,
+        text: &Padded<'_>,
+        query: Range<usize>,
+        out: &mut Writer<'_>,
+    ) -> bool {
+        // No rule changes a separator, so the parts need no telling apart.
+        self.query_rules().is_some_and(
             #[inline(always)]
-            || rules.write(simd, &text, part.clone(), out),
-        ) {
-            out.write(&url.bytes[part]);
+            |rules| rules.write(simd, text, query, out),
+        )
+    }
+
+    /// Writes a name or a value with its escapes respelled.
+    #[inline(always)]
+    pub(crate) fn write_part<S: Simd>(
+        self,
+        simd: S,
+        text: &Padded<'_>,
+        part: Range<usize>,
+        out: &mut Writer<'_>,
+    ) {
+        match self.query_rules() {
+            Some(rules) => rules.write_part(simd, text, part, out),
+            None => out.write(&text.bytes()[part]),
         }
-    };
-    let path_start = origin_len(&url.bytes[..url.mark]);
-    out.write(&url.bytes[..path_start]);
-    write_part(in_path, path_start..url.mark, out);
-    if !url.has_query() {
-        return;
     }
-    out.write(b"?");
-    // No rule changes a separator, so the parts need telling apart only if one is malformed.
-    if in_query.write(simd, &text, url.mark + 1..url.bytes.len(), out) {
-        return;
-    }
-    for param in url.params() {
-        let name_end = param.start + param.name_len;
-        write_part(in_query, param.start..name_end, out);
-        write_part(in_query, name_end..param.end(), out);
-        out.write(if param.end() < url.bytes.len() { b"&" } else { b"" });
+
+    /// Folds and repairs the name that has been written from `start` on.
+    #[inline(always)]
+    pub(crate) fn edit_name(self, start: usize, out: &mut Writer<'_>) -> Result<(), Warning<'static>> {
+        let name = out.since(start)?;
+        if self.lower_names {
+            escape::lower(name);
+        }
+        let len = if self.repair { without_amp(name).len() } else { name.len() };
+        if len < name.len() {
+            name.copy_within(name.len() - len.., 0);
+            out.truncate(start + len);
+        }
+        Ok(())
     }
 }
 
-/// The length of a leading `scheme://authority`.
-fn origin_len(path: &[u8]) -> usize {
-    let scheme = path
-        .iter()
-        .take_while(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.'))
-        .count();
-    match path[scheme..].strip_prefix(b"://") {
-        Some(rest) if path[0].is_ascii_alphabetic() => {
-            scheme + 3 + memchr::memchr(b'/', rest).unwrap_or(rest.len())
-        }
-        _ => 0,
+/// False only if `repair` would change nothing: there is no `#`, and no `amp` before a `;` or an escape.
+#[inline(always)]
+pub(crate) fn is_broken<S: Simd>(simd: S, text: &Padded<'_>) -> bool {
+    let mut found = 0;
+    for at in (0..text.bytes().len()).step_by(HEAD) {
+        let window = text.window(at);
+        let from = |offset: usize| window[offset..].first_chunk().unwrap_or(&[0; HEAD]);
+        found |= simd.find(from(0), b'#')
+            | simd.find(from(0), b'a') & simd.find(from(2), b'p') & simd.within(from(3), b'%', b';');
     }
+    found != 0 && is_surely_broken(text.bytes())
 }
 
-fn without_amp(mut name: &[u8]) -> &[u8] {
+#[cold]
+fn is_surely_broken(url: &[u8]) -> bool {
+    memchr::memchr3_iter(b'#', b';', b'%', url).any(|at| url[at] == b'#' || url[..at].ends_with(b"amp"))
+}
+
+pub(crate) fn without_amp(mut name: &[u8]) -> &[u8] {
     while let [b'a', b'm', b'p', b';', rest @ ..] | [b'a', b'm', b'p', b'%', b'3', b'B' | b'b', rest @ ..] =
         name
     {
         name = rest;
     }
     name
-}
-
-fn has_amp(url: &[u8]) -> bool {
-    memchr::memchr2_iter(b';', b'%', url).any(|at| url[..at].ends_with(b"amp"))
-}
-
-/// Nothing here lengthens a parameter, so the URL is edited in place. Returns its new length.
-#[inline(never)]
-fn edit_params(
-    url: &mut [u8],
-    repair: bool,
-    rule_for: Option<&RuleFor<'_>>,
-    rules: Option<&Rules>,
-) -> Result<usize, Warning<'static>> {
-    let mut separator = memchr::memchr(b'?', url).unwrap_or(url.len());
-    let mut len = separator;
-    while separator < url.len() {
-        let end =
-            memchr::memchr(b'&', &url[separator + 1..]).map_or(url.len(), |found| separator + 1 + found);
-        let start = if repair { end - without_amp(&url[separator + 1..end]).len() } else { separator + 1 };
-        url[len] = url[separator];
-        url.copy_within(start..end, len + 1);
-        let param = &mut url[len + 1..][..end - start];
-        let mut param_len = param.len();
-        if let (Some(rule_for), Some(name_len)) =
-            (rule_for, memchr::memchr(b'=', param).filter(|&len| len > 0))
-        {
-            let (rule, value) = (rule_for(&param[..name_len])?, &mut param[name_len + 1..]);
-            if rule != ValueRule::default() && !is_malformed(value) {
-                if rule.lower {
-                    values::lower(value);
-                }
-                if let Some(separator) = rule.separator {
-                    param_len = name_len + 1 + values::sort(value, separator, rules)?;
-                }
-            }
-        }
-        (len, separator) = (len + 1 + param_len, end);
-    }
-    Ok(len)
 }

@@ -81,6 +81,7 @@ impl AnyPrefilter {
         Self::Literals(Box::new(Literals { scan: Scan::new(needles, options), table: Table::new(literals) }))
     }
 
+    #[inline(always)]
     pub(crate) fn settle<S: Simd>(&self, simd: S, subject: &Window, len: usize) -> Option<bool> {
         match self {
             Self::Literals(literals) => literals.settle(simd, subject, len),

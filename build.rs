@@ -3,6 +3,7 @@
 //! The macros of varnish-rs cannot declare an ENUM argument, so the installed `vmodtool.py` writes
 //! the interface and Rust defines the functions that it names.
 
+#[path = "build/bindings.rs"]
 mod bindings;
 
 use std::error::Error;
@@ -14,7 +15,8 @@ use std::{env, fs};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// All that decides how the module behaves.
-const SOURCES: [&str; 6] = ["vmod.vcc", "counters.vsc", "build", "Cargo.lock", "src", "engine/src"];
+const SOURCES: [&str; 7] =
+    ["vmod.vcc", "counters.vsc", "build.rs", "build", "Cargo.lock", "src", "engine/src"];
 
 fn main() {
     if let Err(problem) = build() {
@@ -46,8 +48,9 @@ fn build() -> Result<()> {
 
 fn warn_of_old_pcre2() {
     println!("cargo::rerun-if-env-changed=PCRE2_SYS_STATIC");
-    let old = pkg_config::Config::new().cargo_metadata(false).range_version(.."10.41").probe("libpcre2-8");
-    if old.is_ok() && env::var("PCRE2_SYS_STATIC").as_deref() != Ok("1") {
+    let is_old =
+        Command::new("sh").args(["tools/varnish.sh", "pcre2"]).status().is_ok_and(|status| !status.success());
+    if is_old && env::var("PCRE2_SYS_STATIC").as_deref() != Ok("1") {
         println!(
             "cargo::warning=This PCRE2 takes 20 KB of a worker's stack. Set PCRE2_SYS_STATIC=1, or run `make`."
         );

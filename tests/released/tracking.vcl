@@ -1,18 +1,25 @@
-# What the recipes share. Keep it beside them, and include it after your own rules in vcl_recv.
-# It needs a filter called qf, and a subroutine called normalise that sets req.url.
+# Drop tracking parameters and sort safely. Start with this one.
+vcl 4.1;
+
+import querystring;
+
+backend default { .host = "127.0.0.1"; .port = "8080"; }
+
+sub vcl_init {
+    new qf = querystring.filter(order = php, repair = true);
+    qf.add_tracking();
+}
 
 sub vcl_recv {
-    # Only what Varnish will cache. The rest reaches the back end as it was sent.
+    # After your own rules, and only what Varnish will cache. The rest goes on as it was sent.
     if ((req.method == "GET" || req.method == "HEAD") && !req.http.Cookie && !req.http.Authorization) {
-        call normalise;
+        set req.url = qf.apply();
     }
 }
 
 sub vcl_backend_response {
     # A redirect to another spelling of this URL would loop, so fetch that spelling instead.
-    unset bereq.http.X-Next;
-    if (beresp.status / 100 == 3 && beresp.http.Location && bereq.retries == 0 &&
-        bereq.method ~ "^(GET|HEAD)$" && !bereq.http.Cookie && !bereq.http.Authorization) {
+    if (beresp.status / 100 == 3 && beresp.http.Location && !bereq.uncacheable && bereq.retries == 0) {
         set bereq.http.X-Next = regsuball(beresp.http.Location, "(?i)^(https?:)?//[^/?#]*|#.*", "");
         set bereq.http.X-Next = regsub(bereq.http.X-Next, "^\?", querystring.remove() + "?");
         set bereq.http.X-Next = regsub(bereq.http.X-Next, "^(?!/)", regsub(querystring.remove(), "[^/]*$", ""));

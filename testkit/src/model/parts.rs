@@ -1,0 +1,22 @@
+//! Cutting a URL up.
+
+pub(super) fn split_once(bytes: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {
+    let mut halves = bytes.splitn(2, |&byte| byte == separator);
+    (halves.next().unwrap(), halves.next())
+}
+
+pub(super) fn split_fragment(url: &[u8]) -> (&[u8], &[u8]) {
+    url.split_at(split_once(url, b'#').0.len())
+}
+
+pub(super) fn pieces(query: &[u8]) -> impl Iterator<Item = &[u8]> {
+    query.split(|&byte| byte == b'&')
+}
+
+pub(super) fn named(query: &[u8]) -> impl Iterator<Item = &[u8]> {
+    pieces(query).filter(|param| !name(param).is_empty())
+}
+
+pub(super) fn name(param: &[u8]) -> &[u8] {
+    split_once(param, b'=').0
+}
