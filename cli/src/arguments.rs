@@ -9,20 +9,20 @@ use crate::filter::FilterArguments;
 use crate::logs::LogArguments;
 
 const EXAMPLES: &str = "Examples:
-  querystring apply --vcl /etc/varnish/default.vcl --filter qf < urls.txt
+  querystring apply --vcl /etc/varnish/default.vcl < urls.txt
   querystring apply --order php --tracking --explain '/p?b=2&a=1&utm_source=x'
   querystring querysort '/p?b=2&a=1'
   querystring report access.log.gz
   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log.gz";
 
 const FILTER_EXAMPLES: &str = "Examples:
-  querystring apply --vcl /etc/varnish/default.vcl --filter qf < urls.txt
+  querystring apply --vcl /etc/varnish/default.vcl < urls.txt
   querystring apply --sort --glob 'utm_*' --except-string utm_id '/p?utm_id=1&utm_term=x&a=1'
   querystring extract --mode keep --list 'q page' '/search?page=2&junk=1&q=hat'";
 
 const REPORT_EXAMPLES: &str = "Examples:
   querystring report /var/log/varnish/varnishncsa.log*
-  querystring report access.log.gz --vcl /etc/varnish/default.vcl --filter qf
+  querystring report access.log.gz --vcl /etc/varnish/default.vcl
   varnishncsa -d | querystring report --json";
 
 const CHECK_EXAMPLES: &str =
@@ -74,6 +74,7 @@ pub(crate) enum Command {
     /// Ask the origin whether a filter changes any page
     ///
     /// It sends GET requests for URLs from the log, as written and as normalised, to that origin alone.
+    /// As a control it also asks for a path that it makes up.
     /// With no filter given, it tries --order php --repair --tracking.
     #[command(after_help = CHECK_EXAMPLES)]
     Check(Checking),
@@ -100,6 +101,9 @@ pub(crate) struct Filtering {
     /// After each result, show what became of each parameter and why
     #[arg(long)]
     pub(crate) explain: bool,
+    /// The host of every URL, for routes that go by host [default: the URL's own]
+    #[arg(long)]
+    pub(crate) host: Option<String>,
     #[command(flatten)]
     pub(crate) filter: FilterArguments,
 }
@@ -111,6 +115,9 @@ pub(crate) struct Reporting {
     /// Print the report as JSON
     #[arg(long)]
     pub(crate) json: bool,
+    /// The host of requests that the log gives none, for routes that go by host
+    #[arg(long)]
+    pub(crate) host: Option<String>,
     /// How many parameters to list
     #[arg(long, value_name = "COUNT", default_value_t = 20)]
     pub(crate) top: usize,
@@ -132,6 +139,9 @@ pub(crate) struct Checking {
     /// Another header to send, such as 'X-Forwarded-Proto: https'
     #[arg(long, value_name = "LINE")]
     pub(crate) header: Vec<String>,
+    /// Let a known difference pass: a parameter or a kind of change, perhaps on some paths, as in mc_cid or 'order@/img/*'
+    #[arg(long, value_name = "CHANGE[@PATHS]")]
+    pub(crate) accept: Vec<String>,
     /// Trust the certificates in this PEM file, in place of the system's
     #[arg(long, value_name = "FILE")]
     pub(crate) cacert: Option<PathBuf>,

@@ -1,6 +1,6 @@
 //! The values of each ENUM, by the names that VCL and the flags share.
 
-use querystring_engine::{Escapes, Mode, Occurrence, Order, Subject};
+use querystring_engine::{Escapes, Mode, Occurrence, Order, Subject, Trailing};
 
 pub(crate) type Choices<T> = &'static [(&'static str, T)];
 pub(crate) type Dedupe = Option<Occurrence>;
@@ -12,6 +12,8 @@ pub(crate) const DEDUPES: Choices<Dedupe> =
     &[("off", None), ("first", Some(Occurrence::First)), ("last", Some(Occurrence::Last))];
 pub(crate) const ESCAPES: Choices<Escapes> =
     &[("keep", Escapes::Keep), ("rfc3986", Escapes::Rfc3986), ("form", Escapes::Form)];
+pub(crate) const TRAILINGS: Choices<Trailing> =
+    &[("keep", Trailing::Keep), ("add", Trailing::Add), ("strip", Trailing::Strip)];
 pub(crate) const MODES: Choices<Mode> = &[("keep", Mode::Keep), ("drop", Mode::Drop)];
 
 pub(crate) fn choose<T: Copy>(choices: Choices<T>, name: &str) -> Option<T> {

@@ -4,15 +4,15 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use querystring_engine::{Criterion, Escapes, Mode, Options, Order, Subject};
+use querystring_engine::{Criterion, Escapes, Mode, Options, Order, Subject, Tidy, Trailing};
 
 use crate::bytes::split_once;
-use crate::choices::{Choices, DEDUPES, Dedupe, ESCAPES, MODES, ORDERS, SUBJECTS, choose};
-use crate::messages::warn;
+use crate::choices::{Choices, DEDUPES, Dedupe, ESCAPES, MODES, ORDERS, SUBJECTS, TRAILINGS, choose};
 use crate::recipe::{Recipe, Settings};
+use crate::site::{Plan, Wiring};
 use crate::vcl;
 
 fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
@@ -25,10 +25,10 @@ pub(crate) struct FilterArguments {
     /// Whether the parameters that match stay or go [default: as the VCL's calls have it, or else drop]
     #[arg(long, value_parser = one_of(MODES))]
     mode: Option<Mode>,
-    /// Read the filter from this VCL
+    /// Read the filters and their routes from this VCL
     #[arg(long, value_name = "FILE", conflicts_with = "Flags", help_heading = "A filter from VCL")]
     vcl: Option<PathBuf>,
-    /// The filter's name, if the VCL has several
+    /// Use this one filter for every URL, whatever the routes say
     #[arg(long, value_name = "NAME", requires = "vcl", help_heading = "A filter from VCL")]
     filter: Option<String>,
     /// Where includes are, like varnishd's parameter [default: beside the VCL, or where Varnish looks]
@@ -87,6 +87,28 @@ struct Flags {
     /// Treat the values of these names as sets; 'tag size=|' gives a separator other than a comma
     #[arg(long, value_name = "LIST")]
     sort_values: Vec<OsString>,
+    /// Drop a parameter of these names unless it has one of these values: 'sort=new price_*'
+    #[arg(long, value_name = "LIST=VALUES")]
+    allow_values: Vec<OsString>,
+    /// Round the values of these names up to a step, and drop others: 'w h=360 800 1200'
+    #[arg(long, value_name = "LIST=STEPS")]
+    round_values: Vec<OsString>,
+    /// Drop this parameter where it stands alone: page=1
+    #[arg(long, value_name = "NAME=VALUE")]
+    drop_default: Vec<OsString>,
+    /// Fold names to lower case
+    #[arg(long)]
+    lower_names: bool,
+    /// Merge slashes and remove dot segments; or do just these, as in --tidy-path=slashes,lower
+    #[arg(long, value_name = "STEPS", num_args = 0..=1, require_equals = true, value_delimiter = ',',
+          default_missing_values = ["slashes", "dots"], value_parser = ["slashes", "dots", "lower"])]
+    tidy_path: Option<Vec<String>>,
+    /// What happens to a slash at the end of the path [default: keep]
+    #[arg(long, value_parser = one_of(TRAILINGS))]
+    trailing: Option<Trailing>,
+    /// The origin still sees what the key leaves out
+    #[arg(long)]
+    key_only: bool,
     /// Match this name; each criterion can be given many times
     #[arg(long)]
     string: Vec<OsString>,
@@ -105,6 +127,9 @@ struct Flags {
     /// Match the known tracking parameters
     #[arg(long)]
     tracking: bool,
+    /// The edition of the known tracking parameters [default: 1]
+    #[arg(long, value_name = "NUMBER")]
+    edition: Option<i64>,
     /// Never match this name
     #[arg(long, value_name = "STRING")]
     except_string: Vec<OsString>,
@@ -127,35 +152,26 @@ struct Flags {
 
 impl FilterArguments {
     /// `None` if no filter was given.
-    pub(crate) fn given(&self) -> Result<Option<Recipe>> {
+    pub(crate) fn given(&self) -> Result<Option<Plan>> {
         let is_given = self.vcl.is_some() || self.flags != Flags::default();
         if !is_given && self.mode == Some(Mode::Keep) {
             bail!("--mode keep needs a filter that says what to keep: give --vcl, or flags such as --list");
         }
-        is_given.then(|| self.recipe()).transpose()
+        is_given.then(|| self.plan()).transpose()
     }
 
-    pub(crate) fn recipe(&self) -> Result<Recipe> {
-        let Some(path) = &self.vcl else {
-            if self.filter.is_some() || !self.vcl_path.is_empty() {
-                bail!(
-                    "--filter and --vcl-path are for a filter from VCL: give --vcl FILE in place of the other flags"
-                );
-            }
-            let mut recipe = self.flags.recipe()?;
-            recipe.wording.mode = self.mode.unwrap_or(Mode::Drop);
-            return Ok(recipe);
-        };
-        let (recipe, other_changes) =
-            vcl::read_filter(path, &self.vcl_path, self.filter.as_deref(), self.mode)?;
-        if !other_changes.is_empty() {
-            let (places, name) =
-                (other_changes[..other_changes.len().min(5)].join(", "), &recipe.wording.name);
-            warn(format_args!(
-                "the VCL also changes the URL at {places}. Only the filter {name} is applied here."
-            ));
+    pub(crate) fn plan(&self) -> Result<Plan> {
+        if let Some(path) = &self.vcl {
+            return vcl::read(path, &self.vcl_path, self.filter.as_deref(), self.mode);
+        } else if self.filter.is_some() || !self.vcl_path.is_empty() {
+            bail!(
+                "--filter and --vcl-path are for a filter from VCL: give --vcl FILE in place of the other flags"
+            );
         }
-        Ok(recipe)
+        let mut recipe = self.flags.recipe()?;
+        recipe.wording.mode = self.mode.unwrap_or(Mode::Drop);
+        recipe.warn_of_doubts("");
+        Ok(Plan::single(recipe, Wiring::ByHand, self.flags.key_only))
     }
 }
 
@@ -182,10 +198,22 @@ impl Flags {
                 .zip(texts);
             let texts = kinds.flat_map(|(kind, texts)| texts.iter().map(move |text| kind(text.as_bytes())));
             let files = files.iter().map(|path| Criterion::File(path));
-            for criterion in texts.chain(files).chain(tracking.then_some(Criterion::Tracking)) {
+            for criterion in texts.chain(files) {
                 recipe.add(criterion, except)?;
             }
+            if tracking {
+                recipe.add_tracking(except, self.edition.unwrap_or(1))?;
+            }
         }
+        if self.edition.is_some() && !self.tracking && !self.except_tracking {
+            bail!("--edition goes with --tracking");
+        }
+        self.add_rules(&mut recipe)?;
+        Ok(recipe)
+    }
+
+    fn add_rules(&self, recipe: &mut Recipe) -> Result<()> {
+        type Rule = fn(&mut Recipe, &[u8], &[u8]) -> Result<(), querystring_engine::Error>;
         for list in &self.lower_values {
             recipe.lower_values(list.as_bytes())?;
         }
@@ -194,6 +222,26 @@ impl Flags {
             let (list, separator) = split_once(rule.as_bytes(), b'=').unwrap_or((rule.as_bytes(), b","));
             recipe.sort_values(list, separator)?;
         }
-        Ok(recipe)
+        let rules: [(&str, _, Rule); 3] = [
+            ("--round-values 'w=360 800'", &self.round_values, Recipe::round_values),
+            ("--allow-values 'sort=new old'", &self.allow_values, Recipe::allow_values),
+            ("--drop-default page=1", &self.drop_default, Recipe::drop_default),
+        ];
+        for (example, texts, add) in rules {
+            for text in texts {
+                let (names, values) = split_once(text.as_bytes(), b'=')
+                    .with_context(|| format!("expected an =, as in {example}"))?;
+                add(recipe, names, values)?;
+            }
+        }
+        if self.lower_names {
+            recipe.lower_names()?;
+        }
+        if self.tidy_path.is_some() || self.trailing.is_some() {
+            let [slashes, dots, lower] = ["slashes", "dots", "lower"]
+                .map(|step| self.tidy_path.iter().flatten().any(|own| own == step));
+            recipe.tidy_path(Tidy { slashes, dots, lower, trailing: self.trailing.unwrap_or_default() });
+        }
+        Ok(())
     }
 }

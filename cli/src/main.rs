@@ -13,6 +13,7 @@ mod messages;
 mod normalise;
 mod recipe;
 mod report;
+mod site;
 mod vcl;
 
 use std::io::{self, BufWriter, Write};
@@ -44,8 +45,8 @@ fn main() -> ExitCode {
 
 fn run(command: Command, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     match command {
-        Command::Apply(arguments) => normalise::filter(&arguments, engine::Filter::apply, out),
-        Command::Extract(arguments) => normalise::filter(&arguments, engine::Filter::extract, out),
+        Command::Apply(arguments) => normalise::filter(&arguments, normalise::Part::Url, out),
+        Command::Extract(arguments) => normalise::filter(&arguments, normalise::Part::Query, out),
         Command::Querysort(urls) => normalise::function(&urls, engine::querysort, out),
         Command::Sort { uniq, urls } => {
             normalise::function(&urls, |url, sink| engine::sort(url, uniq, sink), out)

@@ -5,25 +5,64 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use querystring_engine::{Answer, Buffer, Decision, Explainer, Fate, Filter, Mode, Quoted, Sink, Url};
+use querystring_engine::{Answer, Buffer, Decision, Explainer, Fate, Mode, Quoted, Sink, Url};
 
 use crate::arguments::{Filtering, Urls};
-use crate::bytes::{before, parts};
+use crate::bytes::{before, parts, split_authority};
 use crate::input::{self, Lines, Next};
 use crate::logs::is_log_line;
 use crate::messages::{excerpt, warn};
+use crate::site::Wiring;
 
-type Method = fn(&Filter, Url<'_>, Mode, &mut dyn Sink) -> Answer;
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Part {
+    Url,
+    Query,
+}
 
-pub(crate) fn filter(arguments: &Filtering, method: Method, out: &mut impl Write) -> Result<()> {
-    let recipe = arguments.filter.recipe()?;
-    let (builder, mode) = (recipe.builder, recipe.wording.mode);
-    let (filter, explainer) = (builder.build()?, arguments.explain.then(|| builder.explainer()).transpose()?);
-    let mut buffer = Buffer::default();
-    for_each_url(&arguments.urls, out, |url, out| {
-        let answer = method(&filter, url, mode, &mut buffer);
+pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) -> Result<()> {
+    let plan = arguments.filter.plan()?;
+    let (site, mut buffer, mut needs_host) = (plan.compile()?, Buffer::default(), plan.goes_by_host());
+    let explainers =
+        plan.recipes.iter().filter(|_| arguments.explain).map(|recipe| recipe.builder.explainer());
+    let explainers = explainers.collect::<Result<Vec<_>, _>>()?;
+    for_each_url(&arguments.urls, out, |written, out| {
+        // Varnish takes the scheme and the host off, and the routes see the rest.
+        let absolute = split_authority(written.as_bytes()).filter(|_| plan.wiring == Wiring::Include);
+        let (host, rest) = absolute.unwrap_or((b"", written.as_bytes()));
+        let host = arguments.host.as_ref().map_or(host, String::as_bytes);
+        if host.is_empty() && std::mem::take(&mut needs_host) {
+            warn("some routes go by host, and a URL has none. Give --host, or whole URLs");
+        }
+        let (tidied, route) = site.route(host, rest);
+        let url = Url::new(tidied.as_deref().unwrap_or(rest));
+        let answer = match (route, part) {
+            (Some(route), Part::Url) if plan.wiring == Wiring::Include => route.key(url, &mut buffer),
+            (Some(route), Part::Url) => route.filter().apply(url, route.mode(), &mut buffer),
+            (Some(route), Part::Query) => route.filter().extract(url, route.mode(), &mut buffer),
+            (None, Part::Url) => Answer::InputFrom(0),
+            (None, Part::Query) => {
+                Answer::InputFrom(url.as_bytes().len().min(before(url.as_bytes(), b'?').len() + 1))
+            }
+        };
+        if part == Part::Url {
+            out.write_all(&written.as_bytes()[..written.as_bytes().len() - rest.len()])?;
+        }
         print(url, answer, &mut buffer, out)?;
-        explainer.as_ref().map_or(Ok(()), |explainer| explain(explainer, url, mode, out))
+        if !arguments.explain {
+            return Ok(());
+        } else if let Some(tidied) = &tidied {
+            explain_respelling(before(rest, b'?'), before(tidied, b'?'), out)?;
+        }
+        let Some(route) = route else {
+            return writeln!(out, "  left alone: leave() matches it, or no use() does");
+        };
+        if plan.routings.len() > 1 {
+            writeln!(out, "  filter   {}", plan.recipes[route.filter().0].wording.name)?;
+        }
+        let settings = plan.recipes[route.filter().0].wording.settings;
+        let is_cut = settings.repair || settings.options.keep_fragment;
+        explain(&explainers[route.filter().0], url, route.mode(), is_cut, out)
     })
 }
 
@@ -77,18 +116,29 @@ fn print(url: Url<'_>, answer: Answer, buffer: &mut Buffer, out: &mut impl Write
     out.write_all(b"\n")
 }
 
-fn explain(explainer: &Explainer, url: Url<'_>, mode: Mode, out: &mut impl Write) -> io::Result<()> {
+/// With `is_cut`, the filter takes a `#` for the start of a fragment.
+fn explain(
+    explainer: &Explainer,
+    url: Url<'_>,
+    mode: Mode,
+    is_cut: bool,
+    out: &mut impl Write,
+) -> io::Result<()> {
     let (written, respelled) = (url.as_bytes(), explainer.respelled(url));
     // Respelling neither adds nor removes a separator, so the parts pair up.
-    let is_cut = !respelled.contains(&b'#');
     let whole = if is_cut { before(written, b'#') } else { written };
-    for (old, new) in parts(whole).zip(parts(&respelled)).filter(|(old, new)| old != new) {
-        writeln!(out, "  respelled {:23} as {}", Quoted(old).to_string(), Quoted(new))?;
+    // A value that is not allowed leaves only its `=`, and is shown with the decisions.
+    for (old, new) in parts(whole).zip(parts(&respelled)).filter(|&(old, new)| old != new && new != b"=") {
+        explain_respelling(old, new, out)?;
     }
     if whole.len() < written.len() {
         writeln!(out, "  fragment {:24} no part of the query", Quoted(&written[whole.len()..]).to_string())?;
     }
     explainer.explain(url, mode).into_iter().try_for_each(|decision| explain_decision(decision, out))
+}
+
+fn explain_respelling(old: &[u8], new: &[u8], out: &mut impl Write) -> io::Result<()> {
+    writeln!(out, "  respelled {:23} as {}", Quoted(old).to_string(), Quoted(new))
 }
 
 fn explain_decision(

@@ -4,10 +4,13 @@
 
 use std::os::unix::ffi::OsStrExt;
 
-use querystring_engine::{Criterion, Error, Escapes, FilterBuilder, Mode, Options, Order, Subject};
+use querystring_engine::{
+    Criterion, Error, Escapes, FilterBuilder, Mode, Options, Order, Subject, Tidy, Trailing,
+};
 
 use crate::bytes::form_decoded;
-use crate::choices::{DEDUPES, ESCAPES, ORDERS, SUBJECTS, name_unless};
+use crate::choices::{DEDUPES, ESCAPES, ORDERS, SUBJECTS, TRAILINGS, name_unless};
+use crate::messages::warn;
 
 /// The arguments of `querystring.filter()`.
 #[derive(Clone, Copy, Default)]
@@ -61,19 +64,46 @@ pub(crate) struct Recipe {
     pub(crate) builder: FilterBuilder,
     pub(crate) wording: Wording,
     pub(crate) has_criteria: bool,
+    pub(crate) lowers_names: bool,
+    /// The lists of names that `round_values` was given, one a line.
+    pub(crate) rounded: Vec<u8>,
 }
 
 impl Recipe {
     pub(crate) fn new(name: &str, settings: Settings) -> Self {
         let wording = Wording { name: name.into(), settings, mode: Mode::Drop, additions: Vec::new() };
-        Self { builder: settings.builder(), wording, has_criteria: false }
+        Self {
+            builder: settings.builder(),
+            wording,
+            has_criteria: false,
+            lowers_names: false,
+            rounded: Vec::new(),
+        }
     }
 
-    /// The tracking preset, sorted.
-    pub(crate) fn preset(repair: bool) -> Result<Self, Error> {
+    /// An edition of the tracking preset, sorted.
+    pub(crate) fn preset(repair: bool, edition: i64) -> Result<Self, Error> {
         let mut recipe = Self::new("qf", Settings { repair, ..Settings::sorting() });
-        recipe.add(Criterion::Tracking, false)?;
+        recipe.add_tracking(false, edition)?;
         Ok(recipe)
+    }
+
+    /// Says what is unlikely to be meant in all that was added since the last call, at `place`.
+    pub(crate) fn warn_of_doubts(&mut self, place: &str) {
+        self.builder.take_doubts().iter().for_each(|doubt| warn(format_args!("{place}{doubt}")));
+    }
+
+    fn note(&mut self, method: &str, arguments: &[&[u8]]) {
+        let arguments: Vec<String> = arguments.iter().map(|text| literal(text)).collect();
+        self.wording.additions.push(format!("{}.{method}({});", self.wording.name, arguments.join(", ")));
+    }
+
+    pub(crate) fn add_tracking(&mut self, except: bool, edition: i64) -> Result<(), Error> {
+        self.builder.add_tracking(except, edition)?;
+        let edition = if edition == 1 { String::new() } else { format!("edition = {edition}") };
+        self.wording.additions.push(self.wording.addition("tracking", &edition, except));
+        self.has_criteria = true;
+        Ok(())
     }
 
     pub(crate) fn add(&mut self, criterion: Criterion<'_>, except: bool) -> Result<(), Error> {
@@ -95,14 +125,46 @@ impl Recipe {
     }
 
     pub(crate) fn lower_values(&mut self, list: &[u8]) -> Result<(), Error> {
-        self.wording.additions.push(format!("{}.lower_values({});", self.wording.name, literal(list)));
+        self.note("lower_values", &[list]);
         self.builder.lower_values(list)
     }
 
     pub(crate) fn sort_values(&mut self, list: &[u8], separator: &[u8]) -> Result<(), Error> {
-        let arguments = format!("{}, {}", literal(list), literal(separator));
-        self.wording.additions.push(format!("{}.sort_values({arguments});", self.wording.name));
+        self.note("sort_values", &[list, separator]);
         self.builder.sort_values(list, separator)
+    }
+
+    pub(crate) fn allow_values(&mut self, list: &[u8], values: &[u8]) -> Result<(), Error> {
+        self.note("allow_values", &[list, values]);
+        self.builder.allow_values(list, values)
+    }
+
+    pub(crate) fn round_values(&mut self, list: &[u8], steps: &[u8]) -> Result<(), Error> {
+        self.note("round_values", &[list, steps]);
+        self.rounded.extend([list, b"\n"].concat());
+        self.builder.round_values(list, steps)
+    }
+
+    pub(crate) fn drop_default(&mut self, name: &[u8], value: &[u8]) -> Result<(), Error> {
+        self.note("drop_default", &[name, value]);
+        self.builder.drop_default(name, value)
+    }
+
+    pub(crate) fn lower_names(&mut self) -> Result<(), Error> {
+        self.note("lower_names", &[]);
+        self.lowers_names = true;
+        self.builder.lower_names()
+    }
+
+    pub(crate) fn tidy_path(&mut self, tidy: Tidy) {
+        let trailing =
+            name_unless(TRAILINGS, &tidy.trailing, &Trailing::Keep).map(|name| format!("trailing = {name}"));
+        let flags =
+            [("slashes = false", !tidy.slashes), ("dots = false", !tidy.dots), ("lower = true", tidy.lower)];
+        let flags = flags.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag));
+        let arguments: Vec<&str> = flags.chain(trailing.as_deref()).collect();
+        self.wording.additions.push(format!("{}.tidy_path({});", self.wording.name, arguments.join(", ")));
+        self.builder.tidy_path(tidy);
     }
 }
 
@@ -112,10 +174,8 @@ impl Wording {
         format!("new {} = querystring.filter({});", self.name, settings.vcl())
     }
 
-    /// A call of `apply` on `url`, which may be empty.
-    pub(crate) fn apply(&self, url: &str) -> String {
-        let arguments = [url, if self.mode == Mode::Keep { "mode = keep" } else { "" }];
-        format!("{}.apply({})", self.name, listed(arguments))
+    pub(crate) fn statements(&self) -> impl Iterator<Item = String> {
+        [self.creation(self.settings)].into_iter().chain(self.additions.iter().cloned())
     }
 
     /// The statement after which the filter drops this parameter.
@@ -151,7 +211,7 @@ fn listed(arguments: [&str; 2]) -> String {
 }
 
 /// A regex that matches these bytes, and is safe in any string or comment.
-pub(crate) fn regex_for(text: &[u8]) -> String {
+fn regex_for(text: &[u8]) -> String {
     let escape = |&byte: &u8| {
         let is_plain = byte.is_ascii_alphanumeric() || b"_-/".contains(&byte);
         if is_plain { char::from(byte).into() } else { format!("\\x{byte:02x}") }
@@ -160,7 +220,7 @@ pub(crate) fn regex_for(text: &[u8]) -> String {
 }
 
 /// A VCL expression for the user's own text. One that cannot be shown gives VCL that does not compile.
-fn literal(text: &[u8]) -> String {
+pub(crate) fn literal(text: &[u8]) -> String {
     let is_printable =
         |text: &&str| !text.contains(|letter: char| letter.is_control() && !"\t\r\n".contains(letter));
     match str::from_utf8(text).ok().filter(is_printable) {

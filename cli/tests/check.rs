@@ -1,5 +1,7 @@
 //! `querystring check` against real PHP and other origins on loopback.
 
+#[path = "common/check.rs"]
+mod check;
 #[expect(dead_code, reason = "most runs here fail on purpose")]
 mod common;
 
@@ -10,8 +12,9 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use check::{address, check};
 use common::{assert_refused, run};
-use querystring_testkit::server::{Origin, Reply};
+use querystring_testkit::server::{Origin, Reply, Varnishd, free_port};
 use rustls::pki_types::PrivateKeyDer;
 use serde_json::Value;
 
@@ -20,11 +23,11 @@ struct Php(Child, String);
 impl Php {
     fn start() -> Self {
         // PHP 7 cannot pick a port itself.
-        let socket = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let port = free_port();
         let mut command = Command::new("php");
-        command.args(["-q", "-S", &socket.to_string(), "tests/site.php"]).stderr(Stdio::piped());
+        command.args(["-q", "-S", &format!("127.0.0.1:{port}"), "tests/site.php"]).stderr(Stdio::piped());
         let child = command.spawn().expect("cannot run `php`: `make test` installs it");
-        let (mut php, mut banner) = (Self(child, address(socket.port())), String::new());
+        let (mut php, mut banner) = (Self(child, address(port)), String::new());
         BufReader::new(php.0.stderr.as_mut().unwrap()).read_line(&mut banner).unwrap();
         assert!(banner.contains("started"), "{banner}");
         php
@@ -35,19 +38,6 @@ impl Drop for Php {
     fn drop(&mut self) {
         self.0.kill().and_then(|()| self.0.wait()).unwrap();
     }
-}
-
-fn address(port: u16) -> String {
-    format!("http://127.0.0.1:{port}")
-}
-
-fn check(origin: &str, flags: &[&str], urls: &str) -> (i32, Value) {
-    let output = run(&[&["check", "--json", "--rate", "1000", "--origin", origin], flags].concat(), urls);
-    let result = serde_json::from_slice(&output.stdout);
-    (
-        output.status.code().unwrap(),
-        result.unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr))),
-    )
 }
 
 #[test]
@@ -63,8 +53,7 @@ fn each_kind_of_page_gets_its_outcome_its_culprit_and_its_exit_status() {
         ("/prints?gclid=visitor", "differs", "gclid", 3),
         ("/cookie?fbclid=1&utm_source=x", "differs", "fbclid", 3),
         ("/order?rotate=90&crop=5&utm_source=x", "differs", "order", 3),
-        ("/fussy?sort=new&page=2", "loop", "order", 3),
-        ("/fussy?utm_source=x", "loop", "order", 3),
+        ("/fussy?sort=new&page=2", "same", "", 0),
         ("/random?utm_source=x", "varies", "", 4),
         ("/missing?utm_source=x", "no_page", "", 4),
         ("/broken?utm_source=x", "failed", "", 4),
@@ -84,6 +73,13 @@ fn each_kind_of_page_gets_its_outcome_its_culprit_and_its_exit_status() {
             "{result:#}"
         );
     }
+    // Only the include follows a redirect that the filter would undo.
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let by_hand = "import querystring; sub vcl_init { new f = querystring.filter(true); } \
+                   sub vcl_recv { set req.url = f.apply(); }";
+    std::fs::write(&file, by_hand).unwrap();
+    let (status, result) = check(&php.1, &["--vcl", file.path().to_str().unwrap()], "/fussy?sort=new&page=2");
+    assert_eq!((status, &result["urls"][0]["outcome"]), (3, &"loop".into()));
     assert_eq!(check(&php.1, &["--header", "X-Forwarded-Proto: https"], "/upgrade?utm_source=x").0, 0);
     assert_eq!(check(&php.1, &[], "/missing?utm_source=x\n/plain?utm_source=x").0, 0);
     assert_eq!(check(&php.1, &[], "/plain?a=1").0, 4);
@@ -103,13 +99,14 @@ fn the_lines_that_it_gives_mend_the_filter() {
     write(&format!("{} f.add_tracking(); {}", mend(1), mend(0)));
     assert_eq!(check(&php.1, &flags, urls).0, 0, "{result:#}");
 
-    let origin = Origin::start();
     let for_path = result["urls"][1]["at_fault"][0]["mend_for_path"].as_str().unwrap();
-    let vcl = format!(
-        "import querystring; {} sub vcl_init {{ new f = querystring.filter(true); }} sub vcl_recv {{ {for_path} }}",
-        origin.backend()
+    let routes = format!(
+        "import querystring; include \"querystring.vcl\"; \
+         sub vcl_init {{ new f = querystring.filter(true); f.use(); {for_path} }}"
     );
-    let server = querystring_testkit::server::Varnishd::start(&vcl, &[]);
+    std::fs::write(&file, &routes).unwrap();
+    assert_eq!(check(&php.1, &flags, "/order?b&a\n/plain?b&a").0, 0);
+    let server = Varnishd::start(&(Origin::start().backend() + &routes), &[]);
     assert_eq!(
         ["/order?b&a", "/orders?b&a"].map(|url| server.client().get(url, &[]).body),
         [&b"/order?b&a"[..], b"/orders?a&b"]
@@ -135,15 +132,18 @@ fn only_the_named_origin_gets_requests_and_each_as_it_was_logged() {
     assert_eq!(check(&address(origin.port()), &["--dry-run"], &log).1["urls"].as_array().unwrap().len(), 1);
     assert_eq!(origin.requests(), 0);
     assert_eq!(check(&address(origin.port()), &["--host", "www.example"], &log).1["skipped"], 1);
-    assert_eq!(*seen.lock().unwrap(), ["www.example /é\"{?gclid=%zz#x", "www.example /é\"{"]);
+    assert_eq!(
+        std::mem::take(&mut *seen.lock().unwrap())[..2],
+        ["www.example /é\"{?gclid=%zz#x", "www.example /é\"{"]
+    );
     check(&address(origin.port()), &[], &log);
-    assert_eq!(seen.lock().unwrap()[4], format!("127.0.0.1:{} /next", elsewhere.port()));
+    assert_eq!(seen.lock().unwrap()[1], format!("127.0.0.1:{} /next", elsewhere.port()));
     assert_eq!(elsewhere.requests(), 0);
 }
 
 #[test]
 fn the_sample_covers_each_change_or_it_cannot_tell() {
-    let origin = Origin::serving(|_| Reply::page("page"));
+    let origin = Origin::serving(|request| Reply::page(request.url().split('?').next().unwrap()));
     let common = (0..500).map(|number| format!("/{number}?utm_source=x"));
     let log = common.chain(
         ["/?gclid=1", "/?b&a", "/?a=%7e", "/?a&amp;b", "/?a=", "/?a=1&a=2", "/?s=2,1"].map(String::from),
@@ -154,7 +154,7 @@ fn the_sample_covers_each_change_or_it_cannot_tell() {
     let sampled =
         |size| check(&address(origin.port()), &flags.split(' ').chain([size]).collect::<Vec<_>>(), &log);
     let (status, result) = sampled("8");
-    assert_eq!((status, &result["requests"], origin.requests()), (0, &16.into(), 16));
+    assert_eq!((status, &result["requests"], origin.requests()), (0, &18.into(), 18));
     let (status, result) = sampled("7");
     assert_eq!((status, result["untried"].as_array().unwrap().len()), (4, 1));
 }
@@ -212,8 +212,47 @@ fn https_works_and_the_certificate_is_checked() {
         (&stranger, "www.example", "/?gclid", 4),
     ] {
         std::fs::write(&file, trusted.cert.pem()).unwrap();
-        let (own_status, result) =
-            check(&origin, &["--cacert", file.path().to_str().unwrap(), "--tls-name", name], url);
+        let (own_status, result) = check(
+            &origin,
+            &["--cacert", file.path().to_str().unwrap(), "--tls-name", name, "--accept", "one-page"],
+            url,
+        );
         assert_eq!(own_status, status, "{result}");
+    }
+}
+
+#[test]
+fn responses_are_read_as_rfc_9112_says() {
+    for (responses, outcome, detail) in [
+        (["200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab"; 2], "failed", "conflicting lengths"),
+        (
+            ["200 OK\r\nContent-Length: 5\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n"; 2],
+            "failed",
+            "conflicting",
+        ),
+        (["200 OK\r\nContent-Length: +1\r\n\r\na"; 2], "failed", "not a number"),
+        (["304 Not Modified\r\n\r\n"; 2], "no_page", "304"),
+        (
+            ["200 OK\r\nVary: a,\r\n b\r\n\r\n", "200 OK\r\nVary: a, b\r\nContent-Length: 0, 0\r\n\r\n"],
+            "same",
+            "",
+        ),
+        (["200 OK\r\nVary: a,\r\n b\r\n\r\n", "200 OK\r\nVary: a,\r\n c\r\n\r\n"], "differs", "vary"),
+    ] {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let origin = address(listener.local_addr().unwrap().port());
+        thread::spawn(move || {
+            for mut socket in listener.incoming().flatten() {
+                let head =
+                    BufReader::new(&socket).lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+                let is_tagged = head.collect::<String>().contains("gclid");
+                write!(socket, "HTTP/1.1 {}", responses[usize::from(is_tagged)]).ok();
+            }
+        });
+        let finding = check(&origin, &[], "/?gclid=1").1["urls"][0].take();
+        assert!(
+            finding["outcome"] == outcome && finding["detail"].as_str().unwrap().contains(detail),
+            "{finding}"
+        );
     }
 }

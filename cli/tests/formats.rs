@@ -89,6 +89,46 @@ const FORMATS: &[(&str, &str, &str)] = &[
         "Agent,Method,Host,URL,Status Code,Bytes\n",
         "\"a \"\"b\"\",\nc\",METHOD,HOST,\"/URL\",STATUS,SIZE",
     ),
+    ("CSV", "sep=,\nurl,status,size,method\n", "\"https://HOST/URL\",STATUS,SIZE,METHOD"),
+    ("CSV", "Requests in December\n\nurl,status,size,method\n", "\"https://HOST/URL\",STATUS,SIZE,METHOD"),
+    ("CSV", "sep=;\nurl;status;size;method\n", "https://HOST/URL;STATUS;SIZE;METHOD"),
+    ("CSV", "Export;;;\n;;;\nurl;status;size;method\n", "https://HOST/URL;STATUS;SIZE;METHOD"),
+    ("CSV", "url|status|size|method\n", "https://HOST/URL|STATUS|SIZE|METHOD"),
+    (
+        "CSV",
+        "request_verb,request_url,elb_status_code,sent_bytes\n",
+        "METHOD,\"https://HOST:443/URL\",STATUS,SIZE",
+    ),
+    (
+        "common or combined",
+        "",
+        r#"HOST 192.0.2.1, 192.0.2.2 - - [21/Dec/2026:10:00:00 +0000] "METHOD /URL HTTP/1.1" STATUS SIZE"#,
+    ),
+    (
+        "JSON",
+        "",
+        r#"{"vhost":"HOST","path":"/PATH","request_query":"QUERY","method":"METHOD","status":STATUS,"bytes_sent":SIZE}"#,
+    ),
+    (
+        "JSON",
+        "",
+        r#"{"properties":{"httpMethod":"METHOD","requestUri":"/PATH","requestQuery":"QUERY","httpStatus":STATUS,"sentBytes":SIZE,"host":"192.0.2.9:80","originalHost":"HOST"}}"#,
+    ),
+    (
+        "JSON",
+        "",
+        r#"{"properties":{"httpMethod":"METHOD","requestUri":"https://HOST:443/URL","httpStatusCode":"STATUS","responseBytes":"SIZE"}}"#,
+    ),
+    (
+        "JSON",
+        "",
+        r#"{"reqHost":"HOST","reqMethod":"METHOD","reqPath":"PATH","queryStr":"QUERY","statusCode":"STATUS","bytes":"SIZE"}"#,
+    ),
+    (
+        "JSON",
+        "",
+        r#"{"host":"192.0.2.SIZE","request":"METHOD http://HOST/URL HTTP/1.1","status":STATUS,"size":SIZE}"#,
+    ),
     ("CSV", "url;status;size;method\n", "\"https://HOST/URL\";STATUS;SIZE;METHOD"),
     ("TSV", "user\tmethod\thost\turl\tstatus\tsize\tnote\n", "\tMETHOD\tHOST\t/URL\tSTATUS\tSIZE\t"),
     (
@@ -157,6 +197,37 @@ fn every_format_is_named_and_gives_the_same_figures() {
 }
 
 #[test]
+fn json_may_be_an_array_or_indented() {
+    let (lines, expected) = (log(CADDY), json(&[], log(CADDY)));
+    let array: Value = lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect();
+    let records = serde_json::json!({ "records": array });
+    for log in [format!("{array}"), format!("{array:#}"), format!("{records}"), format!("{records:#}")] {
+        assert_eq!(json(&[], log), expected);
+    }
+}
+
+#[test]
+fn a_line_that_is_plainly_no_request_is_not_unreadable() {
+    let elb = r#"2026-12-21T10:00:00.1Z lb 192.0.2.1:28 10.0.0.1:80 0.1 0.1 0.1 "#;
+    let request =
+        CADDY.replace("METHOD", "GET").replace("URL", "?a").replace("SIZE", "1").replace("STATUS", "200");
+    for log in [
+        "{\"level\":\"info\",\"ts\":1.5,\"msg\":\"serving initial configuration\"}\n".repeat(9) + &request,
+        format!("# a comment\n{elb}- - 82 305 \"- - - \" \"-\" - -\n").repeat(3) + elb + r#"200 200 0 9 "GET http://a:80/?a HTTP/1.1" "-" - -"#,
+        "#Software: IIS\n#Version: 1.0\n#Date: 2026-12-21\n#Remark: x\n#Fields: cs-uri-stem cs-uri-query\n/ a".into(),
+    ] {
+        let report = json(&[], &log);
+        assert_eq!((&report["requests"], &report["unreadable_lines"]), (&1.into(), &0.into()), "{log}");
+    }
+}
+
+#[test]
+fn a_log_in_which_no_url_has_a_query_gets_a_warning() {
+    let output = run(&["report"], r#"{"path":"/p","own_field":"a=1"}"#);
+    assert!(String::from_utf8(output.stderr).unwrap().contains("--fields query=NAME"));
+}
+
+#[test]
 fn a_prefix_changes_no_figure() {
     let hostless = COMBINED.replace("http://HOST", "");
     for line in [COMBINED, &hostless, VIRTUAL, CADDY] {
@@ -182,7 +253,7 @@ fn a_prefix_changes_no_figure() {
 
 #[test]
 fn columns_with_no_header_are_refused_with_the_cause() {
-    for log in ["/p?a=1,200,5", "GET,/p?a=1,200", "/p?a=1\t200"] {
+    for log in ["/p?a=1,200,5", "GET,/p?a=1,200", "/p?a=1\t200", "/p?a=1;200;1520", "/p?a=1|200|1520"] {
         assert_refused(&["report"], log, "without a header");
     }
     assert!(String::from_utf8(run(&["report"], "/p?a=1,17").stderr).unwrap().contains("without a header"));
@@ -191,7 +262,7 @@ fn columns_with_no_header_are_refused_with_the_cause() {
     assert_refused(&["report", "--fields", "url=1,size=bytes"], "", "give a number for");
     assert_refused(&["report", "--fields", "size=weight"], r#"{"url":"/"}"#, "no line can be read");
     // The comma lacks its quotes, and the last row's quote is never closed.
-    assert_eq!(json(&[], "url,status\n/a,200\n/b,200\n/p?a=1,2,200\n\"/c,200")["unreadable_lines"], 2);
+    assert_eq!(json(&[], "url,status\n/a?a,200\n/b,200\n/p?a=1,2,200\n\"/c,200")["unreadable_lines"], 2);
 }
 
 #[test]

@@ -29,6 +29,10 @@ fn each_subcommand_and_flag_has_its_effect() {
         apply --escapes form /?a=,+ => /?a=%2C%20
         apply --repair /?a&amp;b#c => /?a&b
         apply --lower-values a --sort-values a --sort-values b=| /?a=Y,x&b=2|1 => /?a=x,y&b=1|2
+        apply --allow-values s=a,b --round-values w=10,20 --drop-default p=1 /?s=x&s=a&w=11&p=1 => /?s=a&w=20
+        apply --lower-names --tidy-path /A//b/../c?D=E => /A/c?d=E
+        apply --tidy-path=lower --trailing add /A//b => /a//b/
+        apply --tracking --edition 2 /?gQT=1&si=2 => /?si=2
         apply --file LIST /?a&b => /?b
         apply --glob * --except-string b --except-glob c? --except-regex ^d /?a&b&c1&d1 => /?b&c1&d1
         apply --glob * --except-list b,c --except-file LIST --except-tracking /?a&b&d&gclid => /?a&b&gclid";

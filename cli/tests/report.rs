@@ -15,7 +15,7 @@ use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::generate::word;
 use querystring_testkit::model::Model;
-use querystring_testkit::server::{Origin, Varnishd, repository};
+use querystring_testkit::server::{Origin, Varnishd};
 
 const LOG: &str = r#"192.0.2.1 - - [21/Dec/2026:10:00:00 +0000] "GET http://a.example/p?a=1&b=2 HTTP/1.1" 200 5 "-" "curl"
 192.0.2.1 - - [21/Dec/2026:10:00:01 +0000] "HEAD http://a.example/p?a=1&b=2 HTTP/1.1" 200 5
@@ -53,25 +53,21 @@ parameter     verdict   same  differ  requests  values  keys saved
 "a"           unknown      0       0         8       2           1  ████████
 "b"           unknown      0       0         8       1           0
 
-VCL to start from:
+VCL to start from. Put it under your version line, above your subroutines,
+in place of any filter that you have:
 
 import querystring;
+include "querystring.vcl";
 
 sub vcl_init {
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking();
-    # Equal sizes are evidence and not proof. Check each before you drop it:
-    # qf.add_string("a");  # unknown; keys saved: 1
-    # Save this as new.vcl, and ask the back end:
+    qf.add_tracking(edition = 2);
+    qf.use();
+    # Save the whole VCL as new.vcl, and ask the back end:
     #   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log
 }
-
 "#;
-    let starter = std::fs::read_to_string(repository().join("examples/tracking.vcl")).unwrap();
-    assert_eq!(
-        text(&["report"], LOG),
-        expected.to_owned() + &starter[starter.find("sub vcl_recv").unwrap()..]
-    );
+    assert_eq!(text(&["report"], LOG), expected);
 }
 
 #[test]
@@ -104,7 +100,7 @@ fn a_file_is_mostly_readable_or_empty() {
     );
     assert_eq!(json(&[path, "-", path], "")["requests"], 16);
     assert_refused(&["report"], "/a\nb\nc\n", "2 of 3 lines cannot be read");
-    assert_refused(&["report"], "\n", "it is empty; expected");
+    assert_refused(&["report"], "\n", "it holds no request; expected");
     assert_refused(&["report", "/no/such"], "", "/no/such: No such file");
 }
 
@@ -182,7 +178,8 @@ fn the_ceiling_is_the_hit_counter_of_a_varnish_that_replays_the_log() {
     assert!(String::from_utf8(both_sides.stderr).unwrap().contains("each miss counts twice"));
     assert_eq!(report["requests"], urls.len());
     let suggested = report["vcl"].as_str().unwrap();
-    let hits = [plain_hits, replay(&suggested.replace("qf.add_tracking();", "")).0, replay(suggested).0];
+    let hits =
+        [plain_hits, replay(&suggested.replace("qf.add_tracking(edition = 2);", "")).0, replay(suggested).0];
     assert_eq!(hits, keys(&report).map(|keys| urls.len() - keys));
     assert!(hits.is_sorted_by(|a, b| a < b));
     assert!(report["parameters"].as_array().unwrap().iter().any(|parameter| parameter["name"] == r#"b"\é"#));

@@ -32,8 +32,8 @@ if ($path === '/reads') {
     sleep(3);
 } elseif ($path === '/large') {
     echo str_repeat('x', 3 << 20);
-} elseif ($path === '/missing' || $path === '/broken') {
-    http_response_code($path === '/missing' ? 404 : 500);
-} else {
+} elseif (in_array($path, ['/plain', '/fussy', '/upgrade'])) {
     echo $text;
+} else {
+    http_response_code($path === '/broken' ? 500 : 404);
 }

@@ -71,19 +71,10 @@ fn each_parameter_gets_its_verdict_and_the_counts_behind_it() {
         vcl.split("# qf.add_string(").skip(1).map(|rest| rest.split(')').next().unwrap()).collect();
     assert_eq!(
         commented,
-        [
-            r#""mc_cid", except = true"#,
-            r#""cb""#,
-            r#""ts""#,
-            r#""source""#,
-            r#""zone""#,
-            r#""seldom""#,
-            r#""_""#
-        ]
+        [r#""mc_cid", except = true"#, r#""cb""#, r#""ts""#, r#""source""#, r#""seldom""#, r#""_""#]
     );
     assert!(
-        vcl.contains("\n    qf.add_list(\"li_fat_id tduid\");\n")
-            && vcl.contains("querystring check --origin")
+        vcl.contains("\n    qf.add_tracking(edition = 2);\n") && vcl.contains("querystring check --origin")
     );
 }
 
@@ -115,4 +106,39 @@ fn the_suggestion_starts_from_the_given_filter_and_its_comments_do_what_they_say
         server.load("uncommented", &vcl.replace("# qf.", "qf.")).unwrap();
         assert_eq!(server.client().get(url, &[]).text(), after, "{vcl}");
     }
+}
+
+#[test]
+fn an_echoed_tag_erases_no_evidence_and_no_name_is_offered_without_any() {
+    let log = lines(20, |n| (format!("/doku.php?id={n}"), 200, 1000 + 50 * n))
+        + &lines(20, |n| (format!("/doku.php?id={n}&gclid=x{n}"), 200, 1009 + 50 * n))
+        + &lines(20, |n| (format!("/{n}?lone={n}"), 200, 9));
+    let report = json(&[], log);
+    assert_eq!(parameter(&report, "id")["verdict"], "changes_page");
+    let vcl = report["vcl"].as_str().unwrap();
+    assert!(!vcl.contains("\"id\"") && !vcl.contains("\"lone\""), "{vcl}");
+}
+
+#[test]
+fn it_points_out_what_rules_for_values_names_and_paths_would_save() {
+    let log = [
+        lines(20, |n| (format!("/c/{}{}", n / 2, ["", "?page=1"][n % 2]), 200, 100 + n / 2)),
+        lines(10, |n| (format!("/c/{n}?page=2"), 200, 200 + n)),
+        lines(40, |n| (format!("/img?w={}", 100 + 7 * n), 200, 1000 + n)),
+        lines(4, |n| (format!("/s?{}={}", ["q", "Q"][n % 2], n / 2), 200, 50 + n / 2)),
+        lines(4, |n| (format!("/a{}{}", ["/", "//"][n % 2], n / 2), 200, 70 + n / 2)),
+    ];
+    let report = json(&[], log.concat());
+    let rules = report["rules"].as_array().unwrap().iter();
+    let found: Vec<String> = rules
+        .map(|rule| {
+            format!("{} {}", rule["call"].as_str().unwrap().split(',').next().unwrap(), rule["keys_saved"])
+        })
+        .collect();
+    assert_eq!(
+        found,
+        [r#"drop_default("page" 10"#, r#"round_values("w" 36"#, "lower_names() 2", "tidy_path() 2"]
+    );
+    let vcl = Origin::start().backend() + &report["vcl"].as_str().unwrap().replace("# qf.", "qf.");
+    assert_eq!(Varnishd::start(&vcl, &[]).client().get("/c//1?PAGE=1", &[]).text(), "/c/1");
 }

@@ -5,200 +5,167 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use querystring_engine::Quoted;
 
-use super::changes::{Change, Changer};
-use super::likeness::{Likeness, are_identical, likeness};
+use super::changes::{Change, Changer, Kind};
+use super::control::MADE_UP;
+use super::finding::{Finding, Outcome};
+use super::likeness::{Leak, Likeness, lifetimes, likeness};
 use super::origin::Origin;
-use super::response::Response;
-use crate::bytes::{before, split_authority};
+use super::page::{End, Page, visit};
 
-const MOST_REDIRECTS: usize = 5;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Outcome {
-    Same,
-    SameButNonces,
-    Echo,
-    /// Both spellings get the same error, which shows nothing.
-    NoPage,
-    Varies,
-    Failed,
-    Differs,
-    Loop,
-}
-
-impl Outcome {
-    pub(super) const ALL: [Self; 8] = [
-        Self::Same,
-        Self::SameButNonces,
-        Self::Echo,
-        Self::NoPage,
-        Self::Varies,
-        Self::Failed,
-        Self::Differs,
-        Self::Loop,
-    ];
-
-    pub(super) fn name(self) -> &'static str {
-        match self {
-            Self::Same => "same",
-            Self::SameButNonces => "nonce",
-            Self::Echo => "echo",
-            Self::NoPage => "no_page",
-            Self::Varies => "varies",
-            Self::Failed => "failed",
-            Self::Differs => "differs",
-            Self::Loop => "loop",
-        }
-    }
-
-    pub(super) fn is_safe(self) -> bool {
-        self <= Self::Echo
-    }
-
-    pub(super) fn is_in_doubt(self) -> bool {
-        matches!(self, Self::Varies | Self::Failed)
-    }
-
-    pub(super) fn is_harmful(self) -> bool {
-        self >= Self::Differs
-    }
-}
-
-pub(super) struct Finding {
-    pub(super) host: Vec<u8>,
-    pub(super) written: Vec<u8>,
-    pub(super) normalised: Vec<u8>,
-    pub(super) outcome: Outcome,
-    pub(super) detail: String,
-    /// Each change at fault, with the URL that it was made to.
-    pub(super) culprits: Vec<(Change, Vec<u8>)>,
-}
+/// A difference counts only if it holds through this many pairs of requests. Finding its cause takes fewer.
+const ROUNDS: usize = 5;
+const ROUNDS_TO_BLAME: usize = 3;
 
 struct Examiner<'a> {
     origin: &'a mut Origin,
     changer: &'a Changer,
+    leak: Leak,
     finding: Finding,
+    page: Option<Page>,
 }
 
-pub(super) fn examine(origin: &mut Origin, changer: &Changer, host: &[u8], url: &[u8]) -> Finding {
-    let (host, normalised) = (origin.host(host), changer.normalised(url));
-    let finding = Finding {
-        host,
-        written: url.into(),
-        normalised,
-        outcome: Outcome::Failed,
-        detail: String::new(),
-        culprits: Vec::new(),
-    };
-    let mut examiner = Examiner { origin, changer, finding };
+/// Also gives the normalised URL's page, if there was one.
+pub(super) fn examine(
+    origin: &mut Origin,
+    changer: &Changer,
+    host: &[u8],
+    url: &[u8],
+) -> (Finding, Option<Page>) {
+    let finding = Finding::new(host, url, changer.site.key(host, url));
+    let mut examiner = Examiner { origin, changer, leak: changer.leak(host, url), finding, page: None };
     // A difference that was found stands, even if the search for its cause breaks off.
     if let Err(error) = examiner.run() {
         let detail = &mut examiner.finding.detail;
         *detail = if detail.is_empty() { format!("{error:#}") } else { format!("{detail}; then {error:#}") };
     }
-    examiner.finding
+    (examiner.finding, examiner.page)
 }
 
 impl Examiner<'_> {
     fn run(&mut self) -> Result<()> {
         let (written, normalised) = (self.finding.written.clone(), self.finding.normalised.clone());
-        let (likeness, [old, new]) = self.compare(&written, &normalised)?;
-        if let Some(last) = self.redirect_loop(&normalised, &new, super::changes::Changer::normalised)? {
-            if self.redirect_loop(&written, &old, |_, url| url.into())?.is_some() {
-                self.finding.detail = "it loops without the filter too; the origin may want --header 'X-Forwarded-Proto: https'".into();
-                return Ok(());
-            }
+        let (likeness, [old, new]) = self.compare([&written, &normalised], true)?;
+        if let (End::Loop(last), End::Arrived | End::Elsewhere(_)) = (&new.end, &old.end) {
             self.finding.outcome = Outcome::Loop;
-            self.finding.detail =
-                format!("the origin redirects to {}, which the filter undoes", Quoted(&last));
-            return self.blame(&last);
+            self.finding.detail = format!(
+                "the origin redirects to {}, which the filter undoes. The include follows such a redirect",
+                Quoted(last)
+            );
+            return self.blame(last, |this, [_, with]| {
+                Ok(this.origin.get(&this.finding.host, with)?.redirect().is_some())
+            });
         }
-        (self.finding.outcome, self.finding.detail) = match likeness {
-            Likeness::Different(how) => (Outcome::Differs, how),
-            Likeness::Varies => (Outcome::Varies, "the page varies too much by itself".into()),
-            _ if old.status >= 500 || old.status == 429 => {
-                (Outcome::Failed, format!("the status is {} both ways", old.status))
-            }
-            _ if old.status >= 400 => (Outcome::NoPage, format!("the status is {} both ways", old.status)),
-            Likeness::Echo => (Outcome::Echo, "the page only repeats its own URL".into()),
-            Likeness::SameButNonces => {
-                (Outcome::SameButNonces, "the same, but for words that change on every request".into())
-            }
-            Likeness::Same => (Outcome::Same, String::new()),
-        };
-        if self.finding.outcome == Outcome::Differs { self.blame(&written) } else { Ok(()) }
-    }
-
-    fn get(&mut self, url: &[u8]) -> Result<Response> {
-        self.origin.get(&self.finding.host, url)
-    }
-
-    /// The repeats come last, so that whatever a clock changes between the two also shows in a repeat.
-    fn compare(&mut self, old_url: &[u8], new_url: &[u8]) -> Result<(Likeness, [Response; 2])> {
-        let (old, new) = (self.get(old_url)?, self.get(new_url)?);
-        if are_identical(&old, &new) {
-            return Ok((Likeness::Same, [old, new]));
-        }
-        let (old_again, new_again) = (self.get(old_url)?, self.get(new_url)?);
-        Ok((likeness([(old_url, [&old, &old_again]), (new_url, [&new, &new_again])]), [old, new]))
-    }
-
-    /// Follows redirects on this host, each `through` the cache. Returns the one that closes a loop.
-    fn redirect_loop(
-        &mut self,
-        url: &[u8],
-        response: &Response,
-        through: fn(&Changer, &[u8]) -> Vec<u8>,
-    ) -> Result<Option<Vec<u8>>> {
-        let mut asked = vec![url.to_vec()];
-        let mut next = response.redirect().and_then(|location| on_host(&self.finding.host, url, location));
-        while let Some(target) = next.filter(|_| asked.len() <= MOST_REDIRECTS) {
-            let url = through(self.changer, &target);
-            if asked.contains(&url) {
-                return Ok(Some(target));
-            }
-            next =
-                self.get(&url)?.redirect().and_then(|location| on_host(&self.finding.host, &url, location));
-            asked.push(url);
-        }
-        Ok(None)
-    }
-
-    /// Makes each change in turn, and keeps those that leave the page as it is.
-    fn blame(&mut self, url: &[u8]) -> Result<()> {
-        let dissection = self.changer.dissect(url);
-        let mut made = BTreeSet::new();
-        for change in &dissection.changes {
-            let without = self.changer.rebuilt(&dissection, &made);
-            made.insert(change.clone());
-            let with = self.changer.rebuilt(&dissection, &made);
-            if dissection.changes.len() == 1
-                || (with != without && matches!(self.compare(&without, &with)?.0, Likeness::Different(_)))
+        (self.finding.outcome, self.finding.detail) = judge(likeness, [&old, &new]);
+        let is_page = new.status < 300;
+        self.page = Some(new);
+        if self.finding.outcome == Outcome::Differs {
+            self.blame(&written, |this, urls| {
+                Ok(matches!(this.compare(urls, false)?.0, Likeness::Different(_)))
+            })?;
+            let culprits = &self.finding.culprits;
+            if is_page
+                && !culprits.is_empty()
+                && culprits.iter().all(|(change, _)| change.kind == Kind::Rounded)
             {
-                made.remove(change);
-                self.finding.culprits.push((change.clone(), url.into()));
+                (self.finding.outcome, self.finding.detail) =
+                    (Outcome::Rounded, "rounding is meant to change the page".into());
             }
         }
         Ok(())
     }
+
+    fn visit(&mut self, url: &[u8], is_filtered: bool) -> Result<Page> {
+        let (changer, host) = (self.changer, &self.finding.host);
+        visit(
+            self.origin,
+            host,
+            url,
+            |from, to| if is_filtered { changer.next(host, from, to) } else { to.into() },
+        )
+    }
+
+    /// With `is_whole`, the second URL's redirects go through the filter too.
+    fn compare(&mut self, urls: [&[u8]; 2], is_whole: bool) -> Result<(Likeness, [Page; 2])> {
+        let (mut sides, mut outcome) = ([Vec::new(), Vec::new()], Likeness::Varies);
+        for round in 0..if is_whole { ROUNDS } else { ROUNDS_TO_BLAME } {
+            // They swap places, so that what a clock or a rotation changes also shows within one side.
+            for side in [round % 2, 1 - round % 2] {
+                sides[side].push(self.visit(urls[side], is_whole && side == 1)?);
+            }
+            outcome = likeness(sides.each_ref().map(Vec::as_slice), self.leak);
+            if outcome < Likeness::Varies || sides.iter().any(|pages| matches!(pages[0].end, End::Loop(_))) {
+                break;
+            }
+        }
+        let [old, new] = sides.map(|mut pages| pages.swap_remove(0));
+        // Some applications keep every URL that they do not know out of the cache. That is no fault of this change.
+        if outcome <= Likeness::Varies && old.lifetime == 0 && new.lifetime > 0 && new.status < 300 {
+            let unknown =
+                [urls[1], if urls[1].contains(&b'?') { b"&" } else { b"?" }, MADE_UP, b"=1"].concat();
+            if self.visit(&unknown, false)?.lifetime > 0 {
+                outcome = Likeness::Different(lifetimes([&old, &new]));
+            }
+        }
+        Ok((outcome, [old, new]))
+    }
+
+    /// Makes each change in turn, and keeps those that do no harm.
+    fn blame(&mut self, url: &[u8], harms: impl Fn(&mut Self, [&[u8]; 2]) -> Result<bool>) -> Result<()> {
+        let dissection = self.changer.dissect(&self.finding.host, url);
+        let (mut made, mut culprits) = (BTreeSet::new(), Vec::new());
+        for change in &dissection.changes {
+            let without = self.changer.rebuilt(&dissection, &made);
+            made.insert(change.clone());
+            let with = self.changer.rebuilt(&dissection, &made);
+            if dissection.changes.len() == 1 || (with != without && harms(self, [&without, &with])?) {
+                made.remove(change);
+                culprits.push((Change::clone(change), url.into()));
+            }
+        }
+        // Only a whole list may be accepted.
+        self.finding.culprits = culprits;
+        Ok(())
+    }
 }
 
-/// What a browser at `url` would ask for next, unless that is on another host.
-fn on_host(host: &[u8], url: &[u8], location: &[u8]) -> Option<Vec<u8>> {
-    let (location, path) = (before(location, b'#'), before(url, b'?'));
-    let absolute = if location.starts_with(b"//") { [b"http:", location].concat() } else { location.into() };
-    if let Some((authority, rest)) = split_authority(&absolute) {
-        let plain = |host: &[u8]| {
-            host.strip_suffix(b":80").or(host.strip_suffix(b":443")).unwrap_or(host).to_ascii_lowercase()
-        };
-        return (plain(authority) == plain(host))
-            .then(|| [if rest.starts_with(b"/") { &b""[..] } else { b"/" }, rest].concat());
-    }
-    match location {
-        [b'/', ..] => Some(location.into()),
-        [] => Some(url.into()),
-        [b'?', ..] => Some([path, location].concat()),
-        _ if before(before(location, b'?'), b'/').contains(&b':') => None,
-        _ => Some([&path[..=memchr::memrchr(b'/', path)?], location].concat()),
+fn judge(likeness: Likeness, [old, new]: [&Page; 2]) -> (Outcome, String) {
+    let both_ways = format!("the status is {} both ways", old.status);
+    match likeness {
+        _ if matches!(old.end, End::Loop(_)) => (
+            Outcome::Failed,
+            "it loops without the filter too; the origin may want --header 'X-Forwarded-Proto: https'".into(),
+        ),
+        _ if old.is_at_a_gate() && new.is_at_a_gate() => (
+            Outcome::Hidden,
+            "both are sent to a page such as a login; the origin may want --header 'Cookie: ...'".into(),
+        ),
+        _ if old.other_host().and(new.other_host()).is_some() => (
+            Outcome::Hidden,
+            format!(
+                "both are sent to another host; give it as --host {}",
+                Quoted(old.other_host().unwrap_or_default())
+            ),
+        ),
+        // How an error is worded does not matter.
+        _ if old.status == new.status && (old.status >= 500 || old.status == 429) => {
+            (Outcome::Failed, both_ways)
+        }
+        _ if old.status == new.status && matches!(old.status, 400 | 404 | 410) => {
+            (Outcome::NoPage, both_ways)
+        }
+        _ if old.status == new.status && (old.status >= 400 || old.status == 304) => {
+            (Outcome::Hidden, both_ways + "; the origin may want another --host or --header")
+        }
+        Likeness::Different(how) => (Outcome::Differs, how),
+        Likeness::Varies => (Outcome::Varies, "the page varies too much by itself".into()),
+        Likeness::Echo if old.end != End::Arrived => (
+            Outcome::Hidden,
+            "the parameters are handed on to another host, which gets no request from here".into(),
+        ),
+        Likeness::Echo => (Outcome::Echo, "the page only repeats its own URL".into()),
+        Likeness::SameButNonces => {
+            (Outcome::SameButNonces, "the same, but for words that change on every request".into())
+        }
+        Likeness::Same => (Outcome::Same, String::new()),
     }
 }

@@ -1,170 +1,107 @@
 //! Whether the responses for two URLs are one page.
 
-use std::collections::BTreeSet;
-
 use querystring_engine::Quoted;
 
-use super::response::Response;
-use crate::bytes::{before, form_decoded, parts, split_once};
+use super::echo::Echoes;
+use super::page::Page;
+use super::words::{Skeleton, Texts};
 
-#[derive(PartialEq)]
+/// From the best to the worst.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Likeness {
     Same,
     /// But for the words that also change when one request is repeated.
     SameButNonces,
     /// But for where each repeats its own URL.
     Echo,
-    /// This is how.
-    Different(String),
     /// Too much changes when one request is repeated.
     Varies,
+    /// This is how.
+    Different(String),
 }
 
-/// A URL, and the responses to it and to its repeat.
-pub(super) type Side<'a> = (&'a [u8], [&'a Response; 2]);
-
-fn head(response: &Response) -> (u16, &BTreeSet<Vec<u8>>) {
-    (response.status, &response.cookies)
+/// What the first visitor's URL can leave in the cache for the next one.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Leak {
+    Nothing,
+    Page,
+    PageOrRedirect,
 }
 
-pub(super) fn are_identical(a: &Response, b: &Response) -> bool {
-    head(a) == head(b) && a.location == b.location && a.body == b.body
-}
-
-pub(super) fn likeness(sides: [Side<'_>; 2]) -> Likeness {
-    let [(_, [old, old_again]), (_, [new, new_again])] = sides;
-    if head(old) != head(old_again) || head(new) != head(new_again) {
+/// `sides` has the responses for the URL as written and as normalised. That the second may be stored, where the
+/// first may not, is left to the caller.
+pub(super) fn likeness(sides: [&[Page]; 2], leak: Leak) -> Likeness {
+    let [old, new] = sides.map(|pages| &pages[0]);
+    if sides.iter().any(|pages| {
+        pages.iter().any(|page| (page.status, &page.cookies) != (pages[0].status, &pages[0].cookies))
+    }) {
         return Likeness::Varies;
     } else if old.status != new.status {
         return Likeness::Different(format!("the status is {} and then {}", old.status, new.status));
     } else if let Some(cookie) = old.cookies.symmetric_difference(&new.cookies).next() {
         return Likeness::Different(format!("only one sets the cookie {}", Quoted(cookie)));
     }
-    let location = compare(sides, |response| response.location.as_deref().unwrap_or_default());
-    match (location, compare(sides, |response| &response.body)) {
-        (Likeness::Different(how), _) => Likeness::Different(format!("Location {how}")),
-        (_, Likeness::Different(how)) => Likeness::Different(format!("the body {how}")),
-        (Likeness::Varies, _) | (_, Likeness::Varies) => Likeness::Varies,
-        (Likeness::Echo, _) | (_, Likeness::Echo) => Likeness::Echo,
-        (Likeness::Same, Likeness::Same) => Likeness::Same,
-        _ => Likeness::SameButNonces,
-    }
+    let all = Echoes::new(&[&old.urls[0], &new.urls[0], &old.urls[1], &new.urls[1]]);
+    let kept = Echoes::new(&[&new.urls[0], &new.urls[0], &new.urls[1]]);
+    let part = |name: &str, text: fn(&Page) -> &[u8]| match (compare(sides, text, &all, name), leak) {
+        (Likeness::Echo, Leak::Page | Leak::PageOrRedirect) => match compare(sides, text, &kept, name) {
+            Likeness::Different(how) => {
+                Likeness::Different(format!("the next visitor would get this one's tag: {how}"))
+            }
+            other => other,
+        },
+        (other, _) => other,
+    };
+    let is_redirect_stored = leak == Leak::PageOrRedirect && !old.first_location.is_empty();
+    let redirect =
+        if is_redirect_stored { part("Location", |page| &page.first_location) } else { Likeness::Same };
+    let parts =
+        [part("the body", |page| &page.body), part("the head", |page| &page.head), lifetime(sides), redirect];
+    // Of several differences, the first is the one to show.
+    parts
+        .into_iter()
+        .reduce(|worst, next| if matches!(worst, Likeness::Different(_)) { worst } else { worst.max(next) })
+        .unwrap_or(Likeness::Same)
 }
 
-fn compare(sides: [Side<'_>; 2], text: fn(&Response) -> &[u8]) -> Likeness {
-    let plain = apart_from_nonces(sides.map(|(_, responses)| responses.map(text)));
-    if matches!(plain, Likeness::Same | Likeness::SameButNonces) {
+fn compare(sides: [&[Page]; 2], text: fn(&Page) -> &[u8], echoes: &Echoes, name: &str) -> Likeness {
+    let compared = |texts: [Vec<&[u8]>; 2]| {
+        let [old, new] = texts.map(|texts| Skeleton::new(&texts));
+        // A header may be little more than its nonce.
+        let is_steady = name != "the body" || old.is_mostly_steady() && new.is_mostly_steady();
+        match old.compare(&new) {
+            Texts::Different(how) if is_steady => Likeness::Different(format!("{name} has {how}")),
+            Texts::Same => Likeness::Same,
+            Texts::SameButNonces if is_steady => Likeness::SameButNonces,
+            _ => Likeness::Varies,
+        }
+    };
+    let plain = compared(sides.map(|pages| pages.iter().map(text).collect()));
+    if plain < Likeness::Echo {
         return plain;
     }
-    let urls = sides.map(|(url, _)| url);
-    let quiet = sides.map(|(_, responses)| responses.map(|response| without_echo(text(response), urls)));
-    match apart_from_nonces(quiet.each_ref().map(|texts| texts.each_ref().map(Vec::as_slice))) {
-        Likeness::Same | Likeness::SameButNonces => Likeness::Echo,
-        Likeness::Varies => Likeness::Varies,
-        still_different => {
-            if plain == Likeness::Varies {
-                still_different
-            } else {
-                plain
-            }
-        }
-    }
+    let quiet = sides.map(|pages| pages.iter().map(|page| echoes.taken_from(text(page))).collect::<Vec<_>>());
+    compared(quiet.each_ref().map(|texts| texts.iter().map(Vec::as_slice).collect())).max(Likeness::Echo)
 }
 
-/// Compares word by word, or else line by line, where repeats have as many of them.
-fn apart_from_nonces([[old, old_again], [new, new_again]]: [[&[u8]; 2]; 2]) -> Likeness {
-    if old == old_again && new == new_again {
-        return if old == new { Likeness::Same } else { Likeness::Different(first_difference(old, new)) };
+fn lifetime(sides: [&[Page]; 2]) -> Likeness {
+    let [old, new] = sides.map(|pages| {
+        let lifetimes = pages.iter().map(|page| page.lifetime);
+        [lifetimes.clone().min(), lifetimes.max()].map(Option::unwrap_or_default)
+    });
+    // One that counts down to a fixed moment is a little less each time.
+    let is_less =
+        |[_, most]: [u64; 2], [least, _]: [u64; 2]| most == 0 && least > 0 || most + 2 + most / 20 < least;
+    if old[1] > 0 && (is_less(old, new) || is_less(new, old)) {
+        return Likeness::Different(lifetimes(sides.map(|pages| &pages[0])));
     }
-    for separators in [&b" \t\r\n\"'<>,;(){}&?"[..], b"\n"] {
-        let split = |text| -> Vec<&[u8]> { <[u8]>::split(text, |byte| separators.contains(byte)).collect() };
-        let [a, a_again, b, b_again] = [old, old_again, new, new_again].map(split);
-        if a.len() != a_again.len() || b.len() != b_again.len() {
-            continue;
-        }
-        let is_steady = |&at: &usize| a[at] == a_again[at] && b[at] == b_again[at];
-        let steady = (0..a.len().min(b.len())).filter(is_steady);
-        return if let Some(at) = steady.clone().find(|&at| a[at] != b[at]) {
-            Likeness::Different(first_difference(a[at], b[at]))
-        } else if a.len() != b.len() {
-            Likeness::Different(format!("has {} bytes and then {}", old.len(), new.len()))
-        } else if 2 * steady.map(|at| a[at].len() + 1).sum::<usize>() > old.len() {
-            Likeness::SameButNonces
-        } else {
-            Likeness::Varies
-        };
-    }
-    Likeness::Varies
+    Likeness::Same
 }
 
-fn first_difference(old: &[u8], new: &[u8]) -> String {
-    let start = old.iter().zip(new).take_while(|(a, b)| a == b).count().saturating_sub(20);
-    let [old, new] = [old, new].map(|text| Quoted(&text[start..text.len().min(start + 60)]));
-    format!("has {old} and then {new}")
-}
-
-/// Without the escapes of HTML, JSON and URLs, also those of a URL inside another.
-fn unwrapped(text: &[u8]) -> Vec<u8> {
-    const ESCAPES: [(&str, &str); 12] = [
-        ("&amp;", "&"),
-        ("&#038;", "&"),
-        ("&#38;", "&"),
-        ("\\u0026", "&"),
-        ("\\/", "/"),
-        ("&quot;", "\""),
-        ("&#039;", "'"),
-        ("&#39;", "'"),
-        ("&lt;", "<"),
-        ("&gt;", ">"),
-        ("&amp;", "&"),
-        ("?amp;", "?"),
-    ];
-    // An escaped space becomes `+` and not the reverse, which would cut a nonce in base64 into words.
-    let decode = |text: &[u8]| {
-        let with_plus = replaced(text, b"%20", b"+", |_, _| true);
-        form_decoded(&replaced(&with_plus, b"+", b"%2B", |_, _| true))
-    };
-    let decoded = decode(&decode(text));
-    ESCAPES.iter().fold(decoded, |text, (escape, plain)| {
-        replaced(&text, escape.as_bytes(), plain.as_bytes(), |_, _| true)
-    })
-}
-
-/// `is_wanted` gets what precedes and what follows each place.
-fn replaced(text: &[u8], old: &[u8], new: &[u8], is_wanted: impl Fn(&[u8], &[u8]) -> bool) -> Vec<u8> {
-    let (mut result, mut done) = (Vec::with_capacity(text.len()), 0);
-    for at in memchr::memmem::find_iter(text, old)
-        .filter(|&at| !old.is_empty() && is_wanted(&text[..at], &text[at + old.len()..]))
-    {
-        result.extend([&text[done..at], new].concat());
-        done = at + old.len();
-    }
-    result.extend(&text[done..]);
-    result
-}
-
-/// Takes out each query of `urls`, and each of their parameters that stands in a link. A value alone stays.
-fn without_echo(text: &[u8], urls: [&[u8]; 2]) -> Vec<u8> {
-    let ends = |after: &[u8]| after.first().is_none_or(|byte| !byte.is_ascii_alphanumeric());
-    let queries =
-        urls.iter().filter_map(|url| Some(split_once(url, b'?')?.1)).filter(|query| query.contains(&b'='));
-    let mut queries: Vec<Vec<u8>> = queries.map(unwrapped).collect();
-    let fragments = urls.iter().map(|url| &url[before(url, b'#').len()..]).map(unwrapped);
-    let params = urls
-        .iter()
-        .flat_map(|url| parts(before(url, b'#')).skip(1))
-        .map(|param| unwrapped(&[b"&", param].concat()));
-    let mut in_links: Vec<Vec<u8>> = params.chain(fragments).collect();
-    // One may be the start of another.
-    for texts in [&mut queries, &mut in_links] {
-        texts.sort_by_key(|text| usize::MAX - text.len());
-    }
-    let stands_alone =
-        |before: &[u8], after: &[u8]| ends(&before[before.len().saturating_sub(1)..]) && ends(after);
-    let text = queries.iter().fold(unwrapped(text), |text, query| replaced(&text, query, b"", stands_alone));
-    let text = replaced(&text, b"?", b"&", |_, _| true);
-    let mut text =
-        in_links.iter().fold(text, |text, param| replaced(&text, param, b"", |_, after| ends(after)));
-    text.retain(|&byte| byte != b'&');
-    text
+pub(super) fn lifetimes([old, new]: [&Page; 2]) -> String {
+    let [before, after] =
+        [old, new].map(|page| format!("{} s by {}", page.lifetime, Quoted(&page.cache_control)));
+    let is_mediawiki = memchr::memmem::find(&new.body, b"content=\"MediaWiki ").is_some();
+    let hint = "\n    MediaWiki lets a cache keep only the spellings that it purges. Set $wgCdnMatchParameterOrder = false, and leave escapes off";
+    format!("the lifetime is {before}\n    and then {after}{}", if is_mediawiki { hint } else { "" })
 }

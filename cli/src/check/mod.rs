@@ -2,18 +2,22 @@
 
 mod changes;
 mod connection;
+mod control;
+mod coverage;
+mod echo;
 mod examine;
+mod finding;
 mod likeness;
 mod mend;
 mod origin;
+mod page;
 mod response;
 mod result;
 mod sample;
+mod words;
 
-use std::collections::BTreeSet;
 use std::io::Write;
 use std::process::ExitCode;
-use std::rc::Rc;
 
 use anyhow::{Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressIterator, ProgressStyle};
@@ -23,48 +27,63 @@ use serde_json::{Value, json};
 use crate::arguments::Checking;
 use crate::json::{self, text};
 use crate::logs;
-use crate::recipe::Recipe;
+use crate::site::Plan;
 use changes::{Change, Changer};
-use examine::{Outcome, examine};
+use control::Control;
+use coverage::coverage;
+use examine::examine;
+use finding::Outcome;
 use origin::Origin;
 use result::{Checked, change_as_json};
 use sample::{Pick, Sampler};
 
+/// What `--accept` calls an origin that rightly gives one page for all paths.
+const ONE_PAGE: &str = "one-page";
+
 pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     let mut origin = Origin::new(arguments)?;
-    let recipe = arguments.filter.given()?.map_or_else(|| Recipe::preset(true), Ok)?;
-    let (changer, mut sampler, size) =
-        (Changer::new(&recipe)?, Sampler::default(), arguments.sample as usize);
+    let plan = arguments.filter.given()?.map_or_else(|| Plan::starter(true, 1), Ok)?;
+    let (changer, mut sampler) = (Changer::new(&plan)?, Sampler::default());
     let lines = logs::read(&arguments.logs, |batch| {
-        batch.requests().for_each(|request| sampler.add(request, &changer, size));
+        batch.requests().for_each(|request| sampler.add(request, &origin.host(request.host), &changer));
     })?;
     ensure!(!lines.is_interrupted, "interrupted before any request was sent");
-    let picks = sampler.picks(size);
+    let picks = sampler.picks(arguments.sample as usize);
     if arguments.dry_run {
-        return write_plan(&picks, &untried(&sampler, picks.iter()), &origin, &changer, arguments.json, out);
+        let hoped: Vec<_> = picks.iter().map(|&pick| (pick, Outcome::Same)).collect();
+        return write_plan(&picks, &coverage(&sampler, &hoped).untried, &changer, arguments.json, out);
     }
 
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} URLs, {eta} left")?;
     let progress =
         ProgressBar::new(picks.len() as u64).with_style(style).with_finish(ProgressFinish::AndClear);
-    let findings = picks
-        .iter()
-        .progress_with(progress)
-        .map_while(|pick| (!origin.is_down()).then(|| examine(&mut origin, &changer, &pick.host, &pick.url)));
-    let findings: Vec<_> = findings.collect();
-    let has_page = |outcome: Outcome| outcome.is_safe() || outcome.is_harmful();
-    let tried =
-        picks.iter().zip(&findings).filter(|(_, finding)| has_page(finding.outcome)).map(|(pick, _)| pick);
-    let doubts = [
-        (origin.is_down(), "the origin is down"),
-        (picks.is_empty(), "the log has no URL that the filter changes"),
-        (sampler.has_too_many_changes, "the filter drops more than 10,000 names"),
-    ];
+    let (mut findings, mut control) = (Vec::new(), None);
+    for pick in picks.iter().progress_with(progress) {
+        let (mut finding, page) = examine(&mut origin, &changer, &pick.host, &pick.url);
+        if let Some(page) = page
+            .filter(|_| finding.outcome.is_safe() && !arguments.accept.iter().any(|name| name == ONE_PAGE))
+        {
+            control.get_or_insert_with(|| Control::new(&mut origin, &pick.host)).note(&page);
+        } else if pick.has_failed && matches!(finding.outcome, Outcome::Failed | Outcome::Hidden) {
+            finding.outcome = Outcome::NoPage;
+        }
+        finding.accept(&arguments.accept);
+        findings.push(finding);
+        if origin.end().is_some() {
+            break;
+        }
+    }
+    let examined: Vec<_> =
+        picks.iter().zip(&findings).map(|(&pick, finding)| (pick, finding.outcome)).collect();
+    let coverage = coverage(&sampler, &examined);
+    let is_one_page =
+        control.is_some_and(|control: Control| control.has_failed(&mut origin, &sampler.controls));
+    let one_page = "the origin gives one page for all paths, even one that is made up. It may want another --host or \
+                    --header. If that is how the site works, give --accept one-page";
     let checked = Checked {
-        wording: recipe.wording,
-        untried: untried(&sampler, tried),
-        doubt: doubts.into_iter().find(|&(applies, _)| applies).map(|(_, doubt)| doubt),
-        skipped: sampler.skipped,
+        wordings: plan.recipes.into_iter().map(|recipe| recipe.wording).collect(),
+        doubt: origin.end().or(is_one_page.then_some(one_page)).or(coverage.doubt),
+        coverage,
         requests: origin.requests,
         findings,
     };
@@ -72,24 +91,18 @@ pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Wr
     Ok(if arguments.json { checked.write_json(out) } else { checked.write_text(out) }?)
 }
 
-fn untried<'a>(sampler: &Sampler, tried: impl Iterator<Item = &'a Rc<Pick>>) -> Vec<Change> {
-    let tried: BTreeSet<&Change> = tried.flat_map(|pick| &pick.changes).collect();
-    sampler.changes().filter(|change| !tried.contains(change)).cloned().collect()
-}
-
 fn write_plan(
-    picks: &[Rc<Pick>],
+    picks: &[&Pick],
     untried: &[Change],
-    origin: &Origin,
     changer: &Changer,
     as_json: bool,
     out: &mut impl Write,
 ) -> Result<()> {
-    let plans = picks.iter().map(|pick| (pick, origin.host(&pick.host), changer.normalised(&pick.url)));
+    let plans = picks.iter().map(|pick| (pick, &pick.host, changer.site.key(&pick.host, &pick.url)));
     if as_json {
         let urls = plans.map(|(pick, host, normalised)| {
-            let changes: Value = pick.changes.iter().map(change_as_json).collect();
-            json!({ "host": text(&host), "url": text(&pick.url), "normalised": text(&normalised), "changes": changes })
+            let changes: Value = pick.changes.iter().map(|(change, _)| change_as_json(change)).collect();
+            json!({ "host": text(host), "url": text(&pick.url), "normalised": text(&normalised), "changes": changes })
         });
         let untried: Value = untried.iter().map(change_as_json).collect();
         return Ok(json::write(
@@ -98,7 +111,7 @@ fn write_plan(
         )?);
     }
     for (pick, host, normalised) in plans {
-        let changes: Vec<String> = pick.changes.iter().map(mend::described).collect();
+        let changes: Vec<String> = pick.changes.iter().map(|(change, _)| mend::described(change)).collect();
         writeln!(
             out,
             "{}\n  as {}\n  {}",
@@ -110,7 +123,8 @@ fn write_plan(
     result::write_untried(untried, out)?;
     Ok(writeln!(
         out,
-        "URLs: {}. Each takes 2 requests, and more if it differs. Nothing was sent.",
-        picks.len()
+        "URLs: {}. Each takes 2 requests, and more if it differs or redirects. {} is the control. Nothing was sent.",
+        picks.len(),
+        Quoted(&Control::url())
     )?)
 }

@@ -15,6 +15,9 @@ use crate::bytes::split_authority;
 
 /// After so many failures to connect in a row, it is down.
 const MOST_REFUSALS: u32 = 3;
+/// How long `Retry-After` is obeyed, at one time and in all. After that the origin gets no more requests.
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const LONGEST_WAIT_IN_ALL: Duration = Duration::from_secs(120);
 
 /// Whether it cannot end a request line or a header.
 pub(super) fn is_sendable(text: &[u8]) -> bool {
@@ -33,6 +36,8 @@ pub(super) struct Origin {
     body_limit: u64,
     next_turn: Instant,
     refusals: u32,
+    /// `None` once it has asked for more than is left.
+    patience: Option<Duration>,
     pub(super) requests: u64,
 }
 
@@ -70,6 +75,7 @@ impl Origin {
             body_limit: arguments.body_limit.into(),
             next_turn: Instant::now(),
             refusals: 0,
+            patience: Some(LONGEST_WAIT_IN_ALL),
             requests: 0,
         })
     }
@@ -80,11 +86,26 @@ impl Origin {
         self.host.as_ref().map(String::as_bytes).or(logged).unwrap_or(self.authority.as_bytes()).into()
     }
 
-    pub(super) fn is_down(&self) -> bool {
-        self.refusals >= MOST_REFUSALS
+    /// Why it gets no more requests, if so.
+    pub(super) fn end(&self) -> Option<&'static str> {
+        match self.patience {
+            None => Some("the origin asks to wait for long. Try later, or with a lower --rate"),
+            Some(_) => (self.refusals >= MOST_REFUSALS).then_some("the origin is down"),
+        }
     }
 
     pub(super) fn get(&mut self, host: &[u8], url: &[u8]) -> Result<Response> {
+        for _ in 0..MOST_REFUSALS {
+            let patience = self.patience.context("the origin has asked to wait")?;
+            let response = self.get_once(host, url)?;
+            let Some(wait) = response.retry_after() else { return Ok(response) };
+            self.patience = patience.checked_sub(wait).filter(|_| wait <= LONGEST_WAIT);
+            self.next_turn = self.next_turn.max(Instant::now() + wait.min(LONGEST_WAIT));
+        }
+        bail!("the origin keeps asking to retry later")
+    }
+
+    fn get_once(&mut self, host: &[u8], url: &[u8]) -> Result<Response> {
         ensure!(url.starts_with(b"/") && is_sendable(url) && is_sendable(host), "the URL cannot be sent");
         thread::sleep(self.next_turn.saturating_duration_since(Instant::now()));
         self.next_turn = Instant::now() + self.pause;

@@ -1,63 +1,123 @@
-//! Reading an HTTP/1 response.
+//! Reading an HTTP/1 response, as RFC 9112 says.
 
-use std::collections::BTreeSet;
 use std::io::{BufRead, Read};
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, bail, ensure};
 use flate2::read::MultiGzDecoder;
 
-use crate::bytes::{before, number};
+use crate::bytes::{number, split_once};
 
 const LONGEST_HEAD: u64 = 256 << 10;
 
-/// What is compared.
 pub(super) struct Response {
     pub(super) status: u16,
-    pub(super) location: Option<Vec<u8>>,
-    /// The names of the cookies that it sets.
-    pub(super) cookies: BTreeSet<Vec<u8>>,
+    /// With names in lower case, and folded lines joined.
+    headers: Vec<(String, Vec<u8>)>,
     pub(super) body: Vec<u8>,
 }
 
 impl Response {
+    pub(super) fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
+        self.headers.iter().filter(move |(own, _)| own == name).map(|(_, value)| &value[..])
+    }
+
+    /// The items of a header that is a list, from all its lines and in lower case.
+    pub(super) fn items(&self, name: &str) -> Vec<Vec<u8>> {
+        let items = self.values(name).flat_map(|value| value.split(|&byte| byte == b','));
+        items.map(|item| item.trim_ascii().to_ascii_lowercase()).filter(|item| !item.is_empty()).collect()
+    }
+
     pub(super) fn redirect(&self) -> Option<&[u8]> {
-        self.location.as_deref().filter(|_| self.status / 100 == 3)
+        self.values("location").next().filter(|_| self.status / 100 == 3 && self.status != 304)
+    }
+
+    /// How long after the response's own date a header's date is.
+    fn time_until(&self, name: &str) -> Option<Duration> {
+        let date = |name| httpdate::parse_http_date(str::from_utf8(self.values(name).next()?).ok()?).ok();
+        Some(date(name)?.duration_since(date("date").unwrap_or_else(SystemTime::now)).unwrap_or_default())
+    }
+
+    pub(super) fn retry_after(&self) -> Option<Duration> {
+        let value = self.values("retry-after").next().filter(|_| matches!(self.status, 429 | 503))?;
+        number(value).map(Duration::from_secs).or_else(|| self.time_until("retry-after"))
+    }
+
+    /// For how many seconds a shared cache may keep it. With no word on that, it is Varnish's default.
+    pub(super) fn lifetime(&self) -> u64 {
+        let [surrogate, usual] = ["surrogate-control", "cache-control"].map(|name| self.items(name));
+        let seconds = |items: &[Vec<u8>], name: &[u8]| {
+            let value =
+                items.iter().find_map(|item| split_once(item, b'=').filter(|(own, _)| *own == name))?.1;
+            Some(
+                number(
+                    value
+                        .trim_ascii()
+                        .strip_prefix(b"\"")
+                        .and_then(|rest| rest.strip_suffix(b"\""))
+                        .unwrap_or(value),
+                )
+                .unwrap_or(0),
+            )
+        };
+        let deciding = if surrogate.is_empty() { &usual } else { &surrogate };
+        if deciding.iter().any(|item| matches!(&item[..], b"private" | b"no-store" | b"no-cache")) {
+            return 0;
+        }
+        let expires = || {
+            self.values("expires").next().map(|_| self.time_until("expires").unwrap_or_default().as_secs())
+        };
+        seconds(&surrogate, b"max-age")
+            .or(seconds(&usual, b"s-maxage"))
+            .or(seconds(&usual, b"max-age"))
+            .or_else(expires)
+            .unwrap_or(120)
     }
 }
 
 pub(super) fn read(stream: &mut impl BufRead, body_limit: u64) -> Result<Response> {
-    loop {
-        let mut head = Vec::new();
-        while !head.ends_with(b"\n\r\n") && !head.ends_with(b"\n\n") {
-            let room = LONGEST_HEAD - head.len() as u64;
-            ensure!(stream.take(room).read_until(b'\n', &mut head)? > 0, "the response has no whole head");
-        }
-        let mut headers = vec![httparse::EMPTY_HEADER; memchr::memchr_iter(b'\n', &head).count()];
-        let mut parsed = httparse::Response::new(&mut headers);
-        parsed.parse(&head).context("the response is not HTTP/1")?;
-        let Some(status) = parsed.code.filter(|&status| status >= 200) else { continue };
-        let values = |name: &'static str| {
-            parsed
-                .headers
-                .iter()
-                .filter(move |header| header.name.eq_ignore_ascii_case(name))
-                .map(|header| header.value.trim_ascii())
-        };
-        let has = |name, value: &str| values(name).any(|own| own.eq_ignore_ascii_case(value.as_bytes()));
-        let mut body = match values("Content-Length").next() {
-            _ if status == 204 || status == 304 => Vec::new(),
-            _ if has("Transfer-Encoding", "chunked") => chunks(stream, body_limit)?,
-            Some(length) => {
-                exactly(stream, number(length).context("Content-Length is not a number")?, body_limit)?
-            }
-            None => at_most(stream, body_limit)?,
-        };
-        if has("Content-Encoding", "gzip") && !body.is_empty() {
-            body = at_most(MultiGzDecoder::new(&body[..]), body_limit)?;
-        }
-        let cookies = values("Set-Cookie").map(|cookie| before(cookie, b'=').into()).collect();
-        return Ok(Response { status, location: values("Location").next().map(Vec::from), cookies, body });
+    let mut response = read_head(stream)?;
+    while response.status < 200 {
+        response = read_head(stream)?;
     }
+    let (codings, mut lengths) = (response.items("transfer-encoding"), response.items("content-length"));
+    lengths.dedup();
+    response.body = match (&codings[..], &lengths[..]) {
+        _ if response.status == 204 || response.status == 304 => Vec::new(),
+        ([only], []) if only == b"chunked" => chunks(stream, body_limit)?,
+        ([_, ..], []) => bail!("it has a Transfer-Encoding that was not asked for"),
+        ([_, ..], _) | (_, [_, _, ..]) => bail!("its headers give conflicting lengths"),
+        ([], [length]) => {
+            let length = number(length).filter(|_| length.iter().all(u8::is_ascii_digit));
+            exactly(stream, length.context("Content-Length is not a number")?, body_limit)?
+        }
+        ([], []) => at_most(stream, body_limit)?,
+    };
+    if response.items("content-encoding") == [b"gzip"] && !response.body.is_empty() {
+        response.body = at_most(MultiGzDecoder::new(&response.body[..]), body_limit)?;
+    }
+    Ok(response)
+}
+
+fn read_head(stream: &mut impl BufRead) -> Result<Response> {
+    let mut head = Vec::new();
+    while !head.ends_with(b"\n\r\n") && !head.ends_with(b"\n\n") {
+        let room = LONGEST_HEAD - head.len() as u64;
+        ensure!(stream.take(room).read_until(b'\n', &mut head)? > 0, "the response has no whole head");
+    }
+    let mut headers = vec![httparse::EMPTY_HEADER; memchr::memchr_iter(b'\n', &head).count()];
+    let mut parsed = httparse::Response::new(&mut headers);
+    httparse::ParserConfig::default()
+        .allow_obsolete_multiline_headers_in_responses(true)
+        .allow_spaces_after_header_name_in_responses(true)
+        .parse_response(&mut parsed, &head)
+        .context("the response is not HTTP/1")?;
+    let unfolded = |header: &httparse::Header<'_>| {
+        let lines: Vec<&[u8]> = header.value.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).collect();
+        (header.name.to_ascii_lowercase(), lines.join(&b' ').trim_ascii().to_vec())
+    };
+    let status = parsed.code.context("the response is not HTTP/1")?;
+    Ok(Response { status, headers: parsed.headers.iter().map(unfolded).collect(), body: Vec::new() })
 }
 
 const TOO_LARGE: &str = "the body is larger than --body-limit";
@@ -87,6 +147,8 @@ fn chunks(stream: &mut impl BufRead, limit: u64) -> Result<Vec<u8>> {
             }
             _ => bail!("the body is cut short, or its chunks are malformed"),
         }
-        stream.read_exact(&mut [0; 2])?;
+        let mut end = [0; 2];
+        stream.read_exact(&mut end)?;
+        ensure!(end == *b"\r\n", "a chunk is longer than it says");
     }
 }

@@ -1,12 +1,14 @@
 //! What a check comes to, as text and as JSON.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use querystring_engine::Quoted;
 use serde_json::{Value, json};
 
 use super::changes::Change;
-use super::examine::{Finding, Outcome};
+use super::coverage::Coverage;
+use super::finding::{Finding, Outcome};
 use super::mend;
 use crate::json::{self, text};
 use crate::recipe::Wording;
@@ -21,13 +23,12 @@ pub(super) enum Verdict {
 }
 
 pub(super) struct Checked {
-    pub(super) wording: Wording,
+    /// Those of the filters, as changes number them.
+    pub(super) wordings: Vec<Wording>,
     pub(super) findings: Vec<Finding>,
-    /// Changes that no page was seen under.
-    pub(super) untried: Vec<Change>,
+    pub(super) coverage: Coverage,
     /// Why it cannot tell, beyond single URLs and changes.
     pub(super) doubt: Option<&'static str>,
-    pub(super) skipped: u64,
     pub(super) requests: u64,
 }
 
@@ -36,7 +37,7 @@ impl Checked {
         let has = |test: fn(Outcome) -> bool| self.findings.iter().any(|finding| test(finding.outcome));
         if has(Outcome::is_harmful) {
             Verdict::Differs
-        } else if has(Outcome::is_in_doubt) || !self.untried.is_empty() || self.doubt.is_some() {
+        } else if has(Outcome::is_in_doubt) || !self.coverage.untried.is_empty() || self.doubt.is_some() {
             Verdict::CouldNotTell
         } else {
             Verdict::Safe
@@ -44,44 +45,98 @@ impl Checked {
     }
 
     fn counts(&self) -> impl Iterator<Item = (&'static str, usize)> {
-        let count = |outcome| self.findings.iter().filter(|finding| finding.outcome == outcome).count();
-        Outcome::ALL.into_iter().map(move |outcome| (outcome.name(), count(outcome)))
+        let count = |name| self.findings.iter().filter(|finding| finding.outcome.name() == name).count();
+        Outcome::NAMES.into_iter().map(move |name| (name, count(name)))
+    }
+
+    /// The findings worth a word, by their outcome and the change at fault, or else by what was seen.
+    fn by_cause(&self) -> BTreeMap<(Outcome, Option<&Change>, &str), Vec<&Finding>> {
+        let mut causes = BTreeMap::<_, Vec<_>>::new();
+        for finding in self.findings.iter().filter(|finding| finding.outcome > Outcome::SameButNonces) {
+            let detail = if finding.outcome == Outcome::Differs { "" } else { &finding.detail };
+            let by_change = finding.culprits.iter().map(|(change, _)| (Some(change), ""));
+            for (change, detail) in by_change.chain(finding.culprits.is_empty().then_some((None, detail))) {
+                causes.entry((finding.outcome, change, detail)).or_default().push(finding);
+            }
+        }
+        causes
+    }
+
+    fn write_cause(
+        &self,
+        change: Option<&Change>,
+        findings: &[&Finding],
+        out: &mut impl Write,
+    ) -> io::Result<()> {
+        let example = findings
+            .iter()
+            .min_by_key(|finding| (finding.culprits.len(), finding.written.len()))
+            .unwrap_or(&findings[0]);
+        let (outcome, url) = (example.outcome, [&example.host[..], &example.written].concat());
+        let count =
+            if findings.len() == 1 { "1 URL:".into() } else { format!("{} URLs, such as", findings.len()) };
+        writeln!(
+            out,
+            "{:8} {count} {}\n  as     {}",
+            outcome.name(),
+            Quoted(&url),
+            Quoted(&example.normalised)
+        )?;
+        writeln!(out, "  {}", example.detail)?;
+        if let Some(change) = change.filter(|_| outcome.is_harmful()) {
+            writeln!(out, "  at fault: {}", mend::described(change))?;
+            if let Some(line) = mend::everywhere(change, &self.wordings[change.filter]) {
+                writeln!(out, "    in vcl_init:   {line}")?;
+            }
+            let urls = findings.iter().flat_map(|finding| &finding.culprits).filter(|(own, _)| own == change);
+            writeln!(
+                out,
+                "    or as a route: {}",
+                mend::on_paths(urls.take(MOST_LISTED).map(|(_, url)| &url[..]))
+            )?;
+        }
+        writeln!(out)
+    }
+
+    fn write_coverage(&self, out: &mut impl Write) -> io::Result<()> {
+        let Coverage { requests, changed, compared, covered, skipped, ref untried, .. } = self.coverage;
+        let [compared, covered] = [compared, covered].map(|part| part * 100 / changed.max(1));
+        writeln!(
+            out,
+            "The filter changes {changed} of the log's {requests} requests. The evidence covers {covered}% of those by \
+             their changes, and {compared}% by their very URL."
+        )?;
+        if skipped > 0 {
+            writeln!(out, "Requests left out, as too long or not fit to send: {skipped}.")?;
+        }
+        write_untried(untried, out)
     }
 
     pub(super) fn write_text(&self, out: &mut impl Write) -> io::Result<()> {
-        let mut notable: Vec<&Finding> =
-            self.findings.iter().filter(|finding| finding.outcome != Outcome::Same).collect();
-        notable.sort_by_key(|finding| finding.outcome);
-        for finding in notable {
-            writeln!(
-                out,
-                "{:8} {}",
-                finding.outcome.name(),
-                Quoted(&[&finding.host[..], &finding.written].concat())
-            )?;
-            writeln!(out, "  as     {}\n  {}", Quoted(&finding.normalised), finding.detail)?;
-            for (change, url) in &finding.culprits {
-                writeln!(out, "  at fault: {}", mend::described(change))?;
-                if let Some(line) = mend::everywhere(change, &self.wording) {
-                    writeln!(out, "    in vcl_init:   {line}")?;
-                }
-                writeln!(out, "    for this path: {}", mend::on_one_path(url, &self.wording))?;
-            }
-            writeln!(out)?;
-        }
+        self.by_cause()
+            .into_iter()
+            .try_for_each(|((_, change, _), findings)| self.write_cause(change, &findings, out))?;
         let counts: Vec<String> = self
             .counts()
             .filter(|&(_, count)| count > 0)
             .map(|(name, count)| format!(", {name} {count}"))
             .collect();
         writeln!(out, "Requests: {}. URLs: {}{}.", self.requests, self.findings.len(), counts.concat())?;
-        if self.skipped > 0 {
-            writeln!(out, "URLs left out, as too long or not fit to send: {}.", self.skipped)?;
-        }
-        write_untried(&self.untried, out)?;
+        self.write_coverage(out)?;
         match self.verdict() {
+            Verdict::Safe
+                if self
+                    .findings
+                    .iter()
+                    .any(|finding| matches!(finding.outcome, Outcome::Rounded | Outcome::Accepted)) =>
+            {
+                writeln!(out, "No difference, but for those above that are meant.")
+            }
             Verdict::Safe => writeln!(out, "No difference: the filter changed none of these pages."),
-            Verdict::Differs => writeln!(out, "The filter changes pages. Do not deploy it as it is."),
+            Verdict::Differs => writeln!(
+                out,
+                "The filter changes pages. Do not deploy it as it is; --accept lets a known difference pass."
+            ),
             Verdict::CouldNotTell => writeln!(
                 out,
                 "Could not tell{}.",
@@ -93,8 +148,8 @@ impl Checked {
     pub(super) fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
         let culprit = |(change, url): &(Change, Vec<u8>)| {
             let mut culprit = change_as_json(change);
-            culprit["mend"] = mend::everywhere(change, &self.wording).into();
-            culprit["mend_for_path"] = mend::on_one_path(url, &self.wording).into();
+            culprit["mend"] = mend::everywhere(change, &self.wordings[change.filter]).into();
+            culprit["mend_for_path"] = mend::on_paths([&url[..]].into_iter()).into();
             culprit
         };
         let finding = |finding: &Finding| {
@@ -117,8 +172,14 @@ impl Checked {
             "requests": self.requests,
             "outcomes": self.counts().collect::<Value>(),
             "urls": self.findings.iter().map(finding).collect::<Value>(),
-            "untried": self.untried.iter().map(change_as_json).collect::<Value>(),
-            "skipped": self.skipped,
+            "untried": self.coverage.untried.iter().map(change_as_json).collect::<Value>(),
+            "skipped": self.coverage.skipped,
+            "coverage": {
+                "requests": self.coverage.requests,
+                "changed": self.coverage.changed,
+                "by_change": self.coverage.covered,
+                "by_url": self.coverage.compared,
+            },
         });
         json::write(&data, out)
     }

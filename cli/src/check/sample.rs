@@ -1,9 +1,10 @@
-//! Choosing the URLs to check: some for each change, on as many paths as may be.
+//! Choosing the URLs to check: some for each change, those whose logged sizes look wrong, and the busiest.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
-use std::rc::Rc;
 
-use nohash_hasher::IntSet;
+use nohash_hasher::{IntMap, IntSet};
+use querystring_engine::Buffer;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::changes::{Change, Changer};
@@ -14,99 +15,195 @@ use crate::logs::Request;
 /// Finding the change at fault takes requests for each, and a URL with more is a scanner's.
 const MOST_CHANGES_IN_A_URL: usize = 40;
 const LONGEST_URL: usize = 8 << 10;
-const MOST_CHANGES: usize = 10_000;
-/// For all changes together.
-const MOST_CANDIDATES: usize = 100_000;
-const MOST_REMEMBERED: usize = 1_000_000;
-const URLS_ON_A_PATH: u64 = 4;
+pub(super) const MOST_CHANGES: usize = 10_000;
+/// Past this, the less telling half of the URLs is forgotten.
+const MOST_BYTES: usize = 96 << 20;
+const BYTES_FOR_A_CHANGE: usize = 128;
+const MOST_SIZES: usize = 1_000_000;
+const MOST_CONTROLS: usize = 4;
 
+/// A URL that the filter changes.
 pub(super) struct Pick {
     pub(super) host: Vec<u8>,
     pub(super) url: Vec<u8>,
-    pub(super) changes: BTreeSet<Change>,
+    /// Each with a hash of the value that it is made to.
+    pub(super) changes: Vec<(Change, u64)>,
+    pub(super) requests: u64,
+    /// Whether the log has only errors for it.
+    pub(super) has_failed: bool,
+    id: u64,
+    key: u64,
+    /// The least and the greatest that the log has.
+    sizes: [u64; 2],
 }
-
-/// Whether the log has it as an error, the hash of its path, and one of a few places on that path.
-type Rank = (bool, u64, u64);
 
 #[derive(Default)]
 pub(super) struct Sampler {
-    candidates: BTreeMap<Change, BTreeMap<Rank, Rc<Pick>>>,
-    seen: IntSet<u64>,
+    urls: IntMap<u64, Pick>,
+    bytes: usize,
+    /// How many requests for URLs that have been forgotten had each set of changes.
+    forgotten: BTreeMap<Vec<Change>, u64>,
+    /// The sum of the sizes under each key, and how many there were.
+    sizes_by_key: IntMap<u64, (u64, u64)>,
+    buffer: Buffer,
+    /// The host and the URL of the first pages, on different paths.
+    pub(super) controls: Vec<[Vec<u8>; 2]>,
+    pub(super) requests: u64,
+    pub(super) changed: u64,
     /// Requests that the filter changes, and that cannot be checked.
     pub(super) skipped: u64,
-    pub(super) has_too_many_changes: bool,
+}
+
+impl Pick {
+    fn bytes(&self) -> usize {
+        2 * self.url.len() + self.host.len() + BYTES_FOR_A_CHANGE * (1 + self.changes.len())
+    }
 }
 
 impl Sampler {
-    pub(super) fn add(&mut self, request: Request<'_>, changer: &Changer, size: usize) {
-        let host = xxh3_64(request.host);
-        let hash = xxh3_64_with_seed(request.url, host ^ u64::from(request.has_failed()));
-        if self.seen.contains(&hash) || changer.normalised(request.url) == request.url {
-            return;
-        } else if self.seen.len() < MOST_REMEMBERED {
-            self.seen.insert(hash);
+    /// `host` is the one that the origin would be asked with.
+    pub(super) fn add(&mut self, request: Request<'_>, host: &[u8], changer: &Changer) {
+        let (seed, url) = (xxh3_64(host), request.url);
+        let [id, key] = [
+            xxh3_64_with_seed(url, seed),
+            changer.site.with_key(host, url, &mut self.buffer, |key| xxh3_64_with_seed(key, seed)),
+        ];
+        self.buffer.warnings.clear();
+        self.requests += 1;
+        if let Some(size) = request
+            .page_size
+            .filter(|_| self.sizes_by_key.len() < MOST_SIZES || self.sizes_by_key.contains_key(&key))
+        {
+            let (sum, count) = self.sizes_by_key.entry(key).or_default();
+            (*sum, *count) = (sum.saturating_add(size), *count + 1);
         }
-        let is_usual =
-            request.url.len() <= LONGEST_URL && is_sendable(request.url) && is_sendable(request.host);
-        let changes = is_usual.then(|| changer.dissect(request.url).changes);
-        let Some(changes) = changes.filter(|changes| changes.len() <= MOST_CHANGES_IN_A_URL) else {
-            self.skipped += 1;
+        let is_usual = || url.len() <= LONGEST_URL && is_sendable(url) && is_sendable(host);
+        if self.controls.len() < MOST_CONTROLS
+            && !request.has_failed()
+            && is_usual()
+            && self.controls.iter().all(|[_, own]| before(own, b'?') != before(url, b'?'))
+        {
+            self.controls.push([host.into(), url.into()]);
+        }
+        if id == key {
             return;
-        };
-        let rank =
-            (request.has_failed(), xxh3_64_with_seed(before(request.url, b'?'), host), hash % URLS_ON_A_PATH);
-        let pick = Rc::new(Pick { host: request.host.into(), url: request.url.into(), changes });
-        for change in &pick.changes {
-            if self.candidates.len() == MOST_CHANGES && !self.candidates.contains_key(change) {
-                self.has_too_many_changes = true;
-                continue;
-            }
-            let share = (size.saturating_mul(4)).min(MOST_CANDIDATES / (self.candidates.len() + 1));
-            let candidates = self.candidates.entry(change.clone()).or_default();
-            candidates.entry(rank).or_insert_with(|| Rc::clone(&pick));
-            while candidates.len() > share {
-                candidates.pop_last();
+        }
+        self.changed += 1;
+        if !self.urls.contains_key(&id) {
+            let dissection = is_usual().then(|| changer.dissect(host, url));
+            let Some(dissection) = dissection.filter(|own| own.changes.len() <= MOST_CHANGES_IN_A_URL) else {
+                self.skipped += 1;
+                return;
+            };
+            let valued = |change: &Change| (change.clone(), dissection.subject(change).map_or(id, xxh3_64));
+            let changes = dissection.changes.iter().map(valued).collect();
+            let pick = Pick {
+                host: host.into(),
+                url: url.into(),
+                changes,
+                requests: 0,
+                has_failed: true,
+                id,
+                key,
+                sizes: [u64::MAX, 0],
+            };
+            self.bytes += pick.bytes();
+            self.urls.insert(id, pick);
+        }
+        if let Some(pick) = self.urls.get_mut(&id) {
+            pick.requests += 1;
+            pick.has_failed &= request.has_failed();
+            let [least, most] = pick.sizes;
+            pick.sizes = request.page_size.map_or(pick.sizes, |size| [size.min(least), size.max(most)]);
+        }
+        if self.bytes > MOST_BYTES {
+            self.forget_half();
+        }
+    }
+
+    fn forget_half(&mut self) {
+        let mut room = MOST_BYTES / 2;
+        let fitting = self
+            .picks(usize::MAX)
+            .into_iter()
+            .take_while(|pick| room.checked_sub(pick.bytes()).map(|left| room = left).is_some());
+        let kept: IntSet<u64> = fitting.map(|pick| pick.id).collect();
+        for (_, pick) in self.urls.extract_if(|id, _| !kept.contains(id)) {
+            self.bytes -= pick.bytes();
+            let changes: Vec<Change> = pick.changes.into_iter().map(|(change, _)| change).collect();
+            if self.forgotten.len() < 10 * MOST_CHANGES || self.forgotten.contains_key(&changes) {
+                *self.forgotten.entry(changes).or_default() += pick.requests;
+            } else {
+                self.skipped += pick.requests;
             }
         }
     }
 
-    pub(super) fn changes(&self) -> impl Iterator<Item = &Change> {
-        self.candidates.keys()
+    /// Each set of changes, its requests, and whether they were all errors.
+    pub(super) fn traffic(&self) -> impl Iterator<Item = (Vec<&Change>, u64, bool)> {
+        let known = self.urls.values().map(|pick| {
+            (pick.changes.iter().map(|(change, _)| change).collect(), pick.requests, pick.has_failed)
+        });
+        known.chain(
+            self.forgotten.iter().map(|(changes, &requests)| (changes.iter().collect(), requests, false)),
+        )
     }
 
-    /// In each round, every change gets one more URL, unless it got one along with another change.
-    pub(super) fn picks(&self, size: usize) -> Vec<Rc<Pick>> {
-        let mut queues: Vec<_> = self
-            .candidates
-            .iter()
-            .map(|(change, candidates)| (change, new_paths_first(candidates)))
-            .collect();
-        let (mut picks, mut picked) = (Vec::new(), BTreeSet::new());
-        while !queues.is_empty() {
-            let mut covered = BTreeSet::new();
-            queues.retain_mut(|(change, queue)| {
-                if picks.len() == size || covered.contains(change) {
-                    return picks.len() < size;
+    /// By how many bytes its size is off the mean of its key, beyond its own variation.
+    fn suspicion(&self, pick: &Pick) -> u64 {
+        let [least, most] = pick.sizes;
+        let known = self.sizes_by_key.get(&pick.key).filter(|_| least <= most);
+        known.map_or(0, |(sum, count)| (sum / count).abs_diff(most).saturating_sub(most - least))
+    }
+
+    /// In each round, every change gets one more URL, unless it got one along with another change. Then the
+    /// suspicious and the busy each get half as many.
+    pub(super) fn picks(&self, size: usize) -> Vec<&Pick> {
+        let mut busy: Vec<&Pick> = self.urls.values().collect();
+        busy.sort_unstable_by_key(|pick| (pick.has_failed, Reverse(pick.requests), pick.id));
+        let mut suspicious: Vec<&Pick> =
+            busy.iter().copied().filter(|pick| self.suspicion(pick) > 0).collect();
+        suspicious.sort_by_cached_key(|pick| Reverse(self.suspicion(pick).saturating_mul(pick.requests)));
+        let mut by_change: Vec<_> = by_change(&busy).collect();
+        let (mut others, mut picks, mut picked) =
+            ([suspicious.into_iter(), busy.into_iter()], Vec::new(), IntSet::default());
+        while !by_change.is_empty() && picks.len() < size {
+            let (mut covered, start) = (BTreeSet::new(), picks.len());
+            by_change.retain_mut(|(change, queue)| {
+                if covered.contains(change) {
+                    return true;
                 }
-                let Some(pick) = queue.find(|pick| picked.insert((&pick.host, &pick.url))) else {
-                    return false;
-                };
-                covered.extend(&pick.changes);
-                picks.push(Rc::clone(pick));
+                let Some(pick) = queue.find(|pick: &&Pick| picked.insert(pick.id)) else { return false };
+                covered.extend(pick.changes.iter().map(|(change, _)| change));
+                picks.push(pick);
                 true
             });
+            for _ in 0..(picks.len() - start).div_ceil(2) {
+                picks.extend(others.iter_mut().filter_map(|queue| queue.find(|pick| picked.insert(pick.id))));
+            }
         }
+        picks.truncate(size);
         picks
     }
 }
 
-fn new_paths_first(candidates: &BTreeMap<Rank, Rc<Pick>>) -> impl Iterator<Item = &Rc<Pick>> {
-    let mut paths = IntSet::default();
-    let mut all: Vec<_> = candidates
-        .iter()
-        .map(|(&(has_failed, path, _), pick)| ((has_failed, !paths.insert(path)), pick))
-        .collect();
-    all.sort_by_key(|&(order, _)| order);
-    all.into_iter().map(|(_, pick)| pick)
+/// Each change's URLs, those with a new path and a new value first.
+fn by_change<'a>(
+    busy: &[&'a Pick],
+) -> impl Iterator<Item = (&'a Change, std::vec::IntoIter<&'a Pick>)> + use<'a> {
+    let mut queues = BTreeMap::<&Change, Vec<(u64, &Pick)>>::new();
+    for &pick in busy {
+        pick.changes
+            .iter()
+            .for_each(|(change, value)| queues.entry(change).or_default().push((*value, pick)));
+    }
+    queues.into_iter().map(|(change, mut queue)| {
+        let mut seen = IntMap::<u64, u64>::default();
+        let mut times_seen = |hash| *seen.entry(hash).and_modify(|times| *times += 1).or_default();
+        queue.iter_mut().for_each(|(rank, pick)| {
+            *rank = times_seen(*rank) + times_seen(xxh3_64(before(&pick.url, b'?')))
+        });
+        queue.sort_by_key(|&(rank, pick)| (pick.has_failed, rank));
+        (change, queue.into_iter().map(|(_, pick)| pick).collect::<Vec<_>>().into_iter())
+    })
 }

@@ -52,6 +52,7 @@ pub(crate) struct Summary {
     /// GETs that got 200 and have no size that can be read.
     pub(crate) without_size: u64,
     pub(crate) first_unreadable: Option<Unreadable>,
+    pub(crate) has_query: bool,
     pub(crate) formats: Vec<&'static str>,
     /// Whether Ctrl-C ended the reading.
     pub(crate) is_interrupted: bool,

@@ -1,27 +1,29 @@
 //! Which of a log's named fields holds what.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use super::format::Record;
-use crate::bytes::unescaped;
+use crate::bytes::{number, unescaped};
 
 const ROLES: [&str; 7] = ["url", "query", "host", "method", "status", "size", "side"];
 
 /// For each role, the names that makers and common set-ups give it: the best first, as [`plain`] spells them.
 const USUAL: [&str; 7] = [
-    "requesturi clientrequesturi httprequestrequesturl urloriginal requesturl requrl fullurl request requestline \
-     url httpurl csuri uri requestpath clientrequestpath csuristem urlpath path target",
-    "csuriquery clientrequestquery querystring args urlquery query qs",
-    "xhostheader httphost requestaddr requesthost clientrequesthost cshost reqhost authority vhost domain \
-     urldomain host servername",
+    "originalrequesturiwithargs requesturi clientrequesturi httprequestrequesturl urloriginal requesturl requrl \
+     fullurl request requestline url httpurl csuri uri requestpath clientrequestpath csuristem urlpath reqpath path \
+     target",
+    "csuriquery clientrequestquery requestquery requestquerystring querystring querystr args urlquery query qs",
+    "xhostheader hostheader originalhost httphost requestaddr requesthost clientrequesthost cshost reqhost authority \
+     vhost domain urldomain domainname host servername",
     "requestmethod clientrequestmethod csmethod httprequestrequestmethod httprequestmethod httpmethod reqmethod \
-     method verb",
+     requestverb method verb",
     "downstreamstatus edgeresponsestatus scstatus httprequeststatus httpresponsestatuscode responsestatus \
-     respstatus statuscode responsecode httpstatus status response code",
+     respstatus elbstatuscode httpstatuscode statuscode responsecode httpstatus status response code",
     "bodybytessent downstreamcontentsize edgeresponsebodybytes httpresponsebodybytes responsesize respbytes \
-     responsebytes size bytessent edgeresponsebytes scbytes httprequestresponsesize bytes length",
-    "varnishside side",
+     responsebytes size bytessent sentbytes edgeresponsebytes scbytes httprequestresponsesize bytes length",
+    "varnishside isreceivedfromclient side",
 ];
 
 /// What `--fields` says.
@@ -47,7 +49,7 @@ impl FromStr for Fields {
                 ("separator", name) => {
                     let separator = SEPARATORS.iter().find(|(own, _)| *own == name);
                     fields.separator =
-                        Some(separator.ok_or("the separator is tab, comma, semicolon or space")?.1);
+                        Some(separator.ok_or("the separator is tab, comma, semicolon, pipe or space")?.1);
                 }
                 (role, name) => {
                     fields.names[ROLES.iter().position(|own| *own == role).ok_or_else(unknown)?] =
@@ -66,8 +68,8 @@ impl FromStr for Fields {
     }
 }
 
-pub(super) const SEPARATORS: [(&str, u8); 4] =
-    [("tab", b'\t'), ("comma", b','), ("semicolon", b';'), ("space", b' ')];
+pub(super) const SEPARATORS: [(&str, u8); 5] =
+    [("tab", b'\t'), ("comma", b','), ("semicolon", b';'), ("pipe", b'|'), ("space", b' ')];
 
 impl Fields {
     /// The columns, if they are given by number.
@@ -82,8 +84,10 @@ impl Fields {
     }
 }
 
-/// In lower case, with letters and digits alone.
+/// In lower case, with letters and digits alone, and without what Azure puts around a name.
 fn plain(name: &[u8]) -> Vec<u8> {
+    let name = name.strip_prefix(b"properties.").unwrap_or(name);
+    let name = if let [name @ .., b'_', b's' | b'd' | b'b'] = name { name } else { name };
     name.iter().filter(|byte| byte.is_ascii_alphanumeric()).map(u8::to_ascii_lowercase).collect()
 }
 
@@ -108,21 +112,29 @@ impl Vocabulary {
         Self { roles, is_required }
     }
 
-    /// `None` if these names lack a URL, or a field that the user named.
-    pub(super) fn columns<'a>(&self, names: impl Iterator<Item = &'a [u8]>) -> Option<Columns> {
+    pub(super) fn columns<'a>(&self, names: impl Iterator<Item = &'a [u8]>) -> Columns {
         let (mut columns, mut ranks) = (Columns::default(), [usize::MAX; ROLES.len()]);
         for (place, name) in names.map(plain).enumerate() {
             columns.is_cloudfront |= name == b"xedgelocation" || name == b"xhostheader";
             if let Some(&(role, rank)) = self.roles.get(&name).filter(|&&(role, rank)| rank < ranks[role]) {
                 (columns.places[role], ranks[role]) = (Some(place), rank);
+                match ROLES[role] {
+                    "url" => columns.may_lack_slash = name == b"reqpath",
+                    "host" => columns.may_hold_client = name == b"host" && !self.is_required[role],
+                    _ => {}
+                }
             }
         }
+        columns
+    }
+
+    /// Whether they have a URL, and each field that the user named.
+    pub(super) fn suffice(&self, columns: &Columns) -> bool {
         columns
             .places
             .iter()
             .zip(self.is_required)
             .all(|(place, is_required)| place.is_some() || !is_required)
-            .then_some(columns)
     }
 }
 
@@ -131,6 +143,10 @@ impl Vocabulary {
 pub(super) struct Columns {
     places: [Option<usize>; ROLES.len()],
     pub(super) is_cloudfront: bool,
+    /// Akamai leaves it off the path.
+    may_lack_slash: bool,
+    /// Apache's `%h` and those who follow it call the client the host.
+    may_hold_client: bool,
 }
 
 impl Columns {
@@ -143,13 +159,19 @@ impl Columns {
         self.places[4].is_some()
     }
 
+    pub(super) fn has_status_or_method(&self) -> bool {
+        self.has_status() || self.places[3].is_some()
+    }
+
     /// Returns false for a fetch from a back end, which is no request of a client.
     pub(super) fn fill(&self, row: &[impl AsRef<[u8]>], record: &mut Record) -> bool {
         let value = |place: Option<usize>| {
             Some(row.get(place?)?.as_ref().trim_ascii()).filter(|&value| value != b"-")
         };
         let [url, query, host, method, status, size, side] = self.places.map(value);
-        record.url.extend_from_slice(url.unwrap_or_default());
+        let url = url.unwrap_or_default();
+        record.url.extend((self.may_lack_slash && !url.starts_with(b"/")).then_some(b'/'));
+        record.url.extend_from_slice(url);
         if let Some(query @ [first, ..]) = query.filter(|_| !record.url.contains(&b'?')) {
             record.url.extend((*first != b'?').then_some(b'?'));
             record.url.extend_from_slice(query);
@@ -159,9 +181,19 @@ impl Columns {
             let is_escaped = |byte: u8| !byte.is_ascii_graphic() || b"<>\"#%{}|\\^~[]`'".contains(&byte);
             record.url = unescaped(&record.url, b'%', is_escaped).into();
         }
+        record.drop_usual_port();
+        let host = host.filter(|host| !self.may_hold_client || number::<IpAddr>(host).is_none());
         record.host.extend_from_slice(host.unwrap_or_default());
+        // A column of methods is known by what it holds, whatever it is called.
+        let is_other_method =
+            |cell: &&[u8]| matches!(*cell, b"POST" | b"PUT" | b"PATCH" | b"DELETE" | b"OPTIONS" | b"PURGE");
+        let method = if self.places[3].is_some() {
+            method
+        } else {
+            row.iter().map(AsRef::as_ref).find(is_other_method)
+        };
         record.method.extend(method.unwrap_or_default().iter().map(u8::to_ascii_uppercase));
         record.set_response(status, size);
-        side != Some(b"b")
+        !matches!(side, Some(b"b" | b"false"))
     }
 }

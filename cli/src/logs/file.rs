@@ -7,13 +7,15 @@ use anyhow::{Result, bail};
 use super::batch::{Batch, Request, Summary, Unreadable};
 use super::fields::Fields;
 use super::list::URL_LIST;
+use super::objects::one_a_line;
 use super::parser::{Entry, Parser};
+use super::words::unquoted;
 use crate::bytes::number;
 use crate::input::{self, Lines, Next};
 use crate::messages::{excerpt, warn};
 
 pub(super) const EXPECTED: &str = "expected the common or combined log format or another with a quoted request, W3C, \
-    JSON lines, CSV or TSV whose first line is its header, what varnishlog prints, or one URL a line. \
+    JSON, CSV or TSV with a header, what varnishlog prints, or one URL a line. \
     --fields names the fields of any other";
 const HEADERLESS: &str = "it looks like CSV or TSV without a header. Add one, or number the columns, as in \
     --fields url=1,status=2,size=3";
@@ -34,6 +36,16 @@ struct Counts {
     /// Lines of a URL list that have a number as a column of CSV, and those where it could be a status.
     with_number: u64,
     with_status: u64,
+    /// If the first line may be a header with no known name: its separator, how many it has, and the lines with as many.
+    heading: Option<(u8, usize, u64)>,
+}
+
+const SEPARATORS: &[u8] = b",;|";
+
+fn heading(line: &[u8]) -> Option<(u8, usize, u64)> {
+    let counted =
+        SEPARATORS.iter().map(|&separator| (separator, memchr::memchr_iter(separator, line).count(), 0));
+    counted.max_by_key(|&(_, count, _)| count).filter(|&(_, count, _)| count > 0)
 }
 
 struct Log<'a> {
@@ -52,7 +64,7 @@ pub(super) fn read(
     summary: &mut Summary,
     mut hand_over: impl FnMut(Batch, &Summary) -> Result<()>,
 ) -> Result<()> {
-    let mut lines = Lines::new(input::decoded(stream)?);
+    let mut lines = Lines::new(one_a_line(input::decoded(stream)?)?);
     let mut log = Log {
         name,
         parser: Parser::new(fields),
@@ -66,6 +78,7 @@ pub(super) fn read(
                 let entry = line.map_or(Entry::Unreadable, |line| log.parser.parse(line));
                 if entry == Entry::Unreadable && log.counts.first_unreadable.is_none() {
                     log.counts.first_unreadable_has_columns = line.is_ok_and(has_url_column);
+                    log.counts.heading = line.ok().and_then(heading).filter(|_| log.counts.readable == 0);
                     log.note_first_unreadable(number, line.map_or_else(|fault| fault.to_string(), excerpt));
                 }
                 log.add(&entry);
@@ -91,7 +104,7 @@ pub(super) fn read(
 
 fn has_url_column(line: &[u8]) -> bool {
     let mut columns =
-        line.split(|byte| b",\t".contains(byte)).map(|column| column.strip_prefix(b"\"").unwrap_or(column));
+        line.split(|byte| b",;|\t".contains(byte)).map(|column| column.strip_prefix(b"\"").unwrap_or(column));
     columns.clone().count() > 1
         && columns.any(|column| column.starts_with(b"/") || column.starts_with(b"http"))
 }
@@ -107,6 +120,11 @@ impl Log<'_> {
         let (counts, summary, record) = (&mut self.counts, &mut *self.summary, &self.parser.record);
         match *entry {
             Entry::NoRequest => return,
+            Entry::Header => {
+                summary.unreadable -= std::mem::take(counts).unreadable;
+                summary.first_unreadable.take_if(|_| summary.unreadable == 0);
+                return;
+            }
             Entry::Unreadable => {
                 counts.unreadable += 1;
                 counts.idle_lines += 1;
@@ -116,6 +134,7 @@ impl Log<'_> {
             Entry::OtherMethod => summary.other_methods += 1,
             Entry::Cacheable(format) => {
                 summary.requests += 1;
+                summary.has_query = summary.has_query || record.url.contains(&b'?');
                 if !summary.formats.contains(&format) {
                     summary.formats.push(format);
                 }
@@ -139,8 +158,12 @@ impl Log<'_> {
 
 impl Counts {
     fn note_columns(&mut self, url: &[u8]) {
-        let Some(comma) = memchr::memchr(b',', url) else { return };
-        let mut numbers = url[comma + 1..].split(|&byte| byte == b',').filter_map(number::<u64>).peekable();
+        if let Some((separator, count, lines)) = &mut self.heading {
+            *lines += u64::from(memchr::memchr_iter(*separator, url).count() >= *count);
+        }
+        let Some(first) = memchr::memchr3(b',', b';', b'|', url) else { return };
+        let columns = url[first + 1..].split(|byte| SEPARATORS.contains(byte));
+        let mut numbers = columns.map(unquoted).filter_map(number::<u64>).peekable();
         self.with_number += u64::from(numbers.peek().is_some());
         self.with_status +=
             u64::from(numbers.any(|status| matches!(status, 200..=206 | 301..=308 | 400..=499 | 500..=504)));
@@ -148,7 +171,7 @@ impl Counts {
 
     fn judge(&self, name: &str) -> Result<()> {
         let is_nearly_all = |count: u64| count > 0 && count * 10 >= self.readable * 9;
-        let way_out = "If the commas belong to the URLs, give --fields url=1,separator=tab";
+        let way_out = "If the separators belong to the URLs, give --fields url=1,separator=tab";
         if self.readable == 0 && self.unreadable > 0 {
             return self.refuse("no line can be read");
         } else if self.unreadable > self.readable {
@@ -157,6 +180,10 @@ impl Counts {
                 self.unreadable,
                 self.unreadable + self.readable
             ));
+        } else if self.heading.is_some_and(|(.., lines)| is_nearly_all(lines)) {
+            bail!(
+                "it looks like CSV whose header has no known name. Name the URL's column, as in --fields url=NAME. {way_out}"
+            );
         } else if is_nearly_all(self.with_status) {
             bail!("{HEADERLESS}. {way_out}");
         } else if is_nearly_all(self.with_number) {

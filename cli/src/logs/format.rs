@@ -7,6 +7,9 @@ pub(super) trait Format {
     /// `record` is empty.
     fn read(&mut self, line: &[u8], record: &mut Record) -> Line;
 
+    /// Hears that some reader has found a request, after which no line is a title or a header.
+    fn note_request(&mut self) {}
+
     /// A request that was still open at the end of the file.
     fn finish(&mut self, _: &mut Record) -> Option<&'static str> {
         None
@@ -21,6 +24,8 @@ pub(super) enum Line {
     Request(&'static str),
     /// It is in this format and holds no request, or only a part of one.
     Other,
+    /// It names the columns, so what came before it was a title.
+    Header,
     /// It is in this format, but cannot be read.
     Damaged,
     /// It wraps this line.
@@ -55,6 +60,19 @@ impl Record {
             [status, size].map(|text| text.map(|text| text.strip_suffix(b".0").unwrap_or(text)));
         self.status = status.and_then(number).filter(|status| (100..1000).contains(status));
         self.size = size.and_then(number);
+    }
+
+    /// Balancers add their listener's port to the host that the client sent. `url` may be a request line.
+    pub(super) fn drop_usual_port(&mut self) {
+        let target = split_once(&self.url, b' ')
+            .filter(|(word, _)| is_method(word))
+            .map_or(&self.url[..], |(_, rest)| rest);
+        if let Some((host, rest)) = split_authority(target)
+            && let Some(port) = [":80", ":443"].into_iter().find(|port| host.ends_with(port.as_bytes()))
+        {
+            let end = self.url.len() - rest.len();
+            self.url.drain(end - port.len()..end);
+        }
     }
 
     /// Whether it is a GET or HEAD, or `None` if it is no request at all.

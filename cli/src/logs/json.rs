@@ -53,12 +53,17 @@ impl Format for Json {
         };
         let (mut names, mut row) = (Vec::new(), Vec::new());
         flatten("", &object, &mut names, &mut row);
-        if let Some(columns) = self.vocabulary.columns(names.iter().map(String::as_bytes)) {
+        let columns = self.vocabulary.columns(names.iter().map(String::as_bytes));
+        // A server's own notes stand among its requests, and may name a file's path.
+        let is_note =
+            !columns.has_status_or_method() && names.iter().any(|name| name == "msg" || name == "level");
+        if self.vocabulary.suffice(&columns) && !is_note {
             return if columns.fill(&row, record) { Line::Request("JSON") } else { Line::Other };
         }
         match names.iter().position(|name| ["log", "message", "MESSAGE"].contains(&&**name)) {
             Some(place) => self.unwrap(&row[place]),
             None if prefix.starts_with(b"/") || prefix.starts_with(b"http") => Line::Foreign,
+            None if is_note => Line::Other,
             None => Line::Damaged,
         }
     }
@@ -86,6 +91,7 @@ fn flatten(parent: &str, object: &Map<String, Value>, names: &mut Vec<String>, r
             }
             Value::String(text) => row.push(restored(text)),
             Value::Number(number) => row.push(number.to_string().into()),
+            Value::Bool(flag) => row.push(flag.to_string().into()),
             _ => continue,
         }
         names.push(name);

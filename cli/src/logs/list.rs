@@ -10,7 +10,9 @@ pub(super) struct List;
 impl Format for List {
     fn read(&mut self, line: &[u8], record: &mut Record) -> Line {
         let line = line.trim_ascii();
-        if memchr::memchr2(b' ', b'\t', line).is_some() {
+        if line.starts_with(b"#") {
+            return Line::Other;
+        } else if memchr::memchr2(b' ', b'\t', line).is_some() {
             return Line::Foreign;
         }
         record.url.extend_from_slice(unquoted(line));

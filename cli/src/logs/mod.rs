@@ -6,6 +6,7 @@ mod file;
 mod format;
 mod json;
 mod list;
+mod objects;
 mod parser;
 mod quoted;
 mod table;
@@ -32,6 +33,8 @@ use signal_hook::flag;
 
 pub(crate) use batch::{Batch, Request, Summary, Unreadable};
 use fields::Fields;
+
+use crate::messages::warn;
 
 #[derive(Args, Clone)]
 pub(crate) struct LogArguments {
@@ -98,7 +101,12 @@ pub(crate) fn read(arguments: &LogArguments, mut each: impl FnMut(Batch)) -> Res
     progress.finish_and_clear();
     summary.is_interrupted = is_over.swap(true, Ordering::Relaxed);
     outcome?;
-    ensure!(summary.requests + summary.other_methods > 0, "it is empty; {}", file::EXPECTED);
+    ensure!(summary.requests + summary.other_methods > 0, "it holds no request; {}", file::EXPECTED);
+    if summary.requests > 0 && !summary.has_query {
+        warn(
+            "no URL in the log has a query. If it is in a field of its own, name that, as in --fields query=NAME",
+        );
+    }
     Ok(summary)
 }
 

@@ -15,6 +15,7 @@ pub(super) enum Entry {
     Cacheable(&'static str),
     OtherMethod,
     NoRequest,
+    Header,
     Unreadable,
 }
 
@@ -23,6 +24,7 @@ pub(super) struct Parser {
     /// The first that claims a line has it.
     formats: Vec<Box<dyn Format>>,
     pub(super) record: Record,
+    has_request: bool,
 }
 
 impl Parser {
@@ -37,7 +39,7 @@ impl Parser {
             Box::new(Quoted),
             Box::new(List),
         ];
-        Self { formats, record: Record::default() }
+        Self { formats, record: Record::default(), has_request: false }
     }
 
     pub(super) fn parse(&mut self, line: &[u8]) -> Entry {
@@ -48,6 +50,7 @@ impl Parser {
         match claimed {
             Line::Request(format) => self.entry(format),
             Line::Other => Entry::NoRequest,
+            Line::Header => Entry::Header,
             Line::Foreign | Line::Damaged | Line::Wrapper(_) => Entry::Unreadable,
         }
     }
@@ -70,7 +73,11 @@ impl Parser {
     }
 
     fn entry(&mut self, format: &'static str) -> Entry {
-        match self.record.settle() {
+        let is_cacheable = self.record.settle();
+        if is_cacheable.is_some() && !std::mem::replace(&mut self.has_request, true) {
+            self.formats.iter_mut().for_each(|format| format.note_request());
+        }
+        match is_cacheable {
             Some(true) => Entry::Cacheable(format),
             Some(false) => Entry::OtherMethod,
             None => Entry::Unreadable,

@@ -2,7 +2,7 @@
 
 use super::format::{Format, Line, Record, is_method};
 use super::words::{closing_quote, is_domain, unescape, unquoted, virtual_host, words};
-use crate::bytes::{number, split_authority, split_once, unescaped};
+use crate::bytes::{number, split_once, unescaped};
 
 pub(super) const COMBINED: &str = "common or combined";
 
@@ -28,7 +28,13 @@ fn split(line: &[u8]) -> Option<[&[u8]; 3]> {
 
 impl Format for Quoted {
     fn read(&mut self, line: &[u8], record: &mut Record) -> Line {
-        let Some([before, request, after]) = split(line) else { return Line::Foreign };
+        let Some([before, request, after]) = split(line) else {
+            // A connection that sent no request, or that was not HTTP.
+            let is_empty = [&b"] \"-\" "[..], b"] \"\" ", b" \"- - - \""]
+                .iter()
+                .any(|sign| memchr::memmem::find(line, sign).is_some());
+            return if is_empty { Line::Other } else { Line::Foreign };
+        };
         unescape(request, &mut record.url);
         let name = if before.ends_with(b"]") {
             envoy(before, after, record).unwrap_or_else(|| combined(before, after, record))
@@ -64,7 +70,8 @@ fn combined(before: &[u8], after: &[u8], record: &mut Record) -> &'static str {
     let mut head = backwards(&before[..memchr::memrchr(b'[', before).unwrap_or(0)]).skip(2);
     // Where the client would be `-`, a user's name has a space in it.
     if head.next().is_some_and(|client| client != b"-") {
-        set_host(record, head.next().and_then(virtual_host));
+        // The client may be the last of a list of forwarded addresses.
+        set_host(record, head.find(|word| !word.ends_with(b",")).and_then(virtual_host));
     }
     COMBINED
 }
@@ -112,14 +119,7 @@ fn balancer(before: &[u8], record: &mut Record) -> Option<&'static str> {
     let &[sent, received, _, status, _, _, time] = &head[..] else { return None };
     (is_count(sent) && is_count(received) && number::<f64>(time).is_some()).then_some(())?;
     record.set_response(Some(status), Some(sent));
-    // It adds the listener's port to the host that the client sent.
-    let (_, target) = split_once(&record.url, b' ')?;
-    if let Some((host, rest)) = split_authority(target)
-        && let Some(port) = [":80", ":443"].into_iter().find(|port| host.ends_with(port.as_bytes()))
-    {
-        let end = record.url.len() - rest.len();
-        record.url.drain(end - port.len()..end);
-    }
+    record.drop_usual_port();
     Some("ALB or ELB")
 }
 

@@ -4,12 +4,16 @@ use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
 use super::fields::{Columns, Fields, SEPARATORS, Vocabulary};
 use super::format::{Format, Line, Record};
+use super::quoted::holds_request;
 use super::words::{unescape, unquoted, words};
 
 type Row = Vec<Vec<u8>>;
 
 /// A quote that stays open for longer was a stray one.
 const MOST_LINES_IN_A_ROW: usize = 20;
+
+/// A title, a `sep=` and empty rows may stand above the header.
+const MOST_LINES_ABOVE: usize = 20;
 
 struct Splitter {
     separator: u8,
@@ -60,7 +64,8 @@ pub(super) struct Table {
     numbered: Option<Columns>,
     separators: Vec<u8>,
     layout: Option<Layout>,
-    is_first_line: bool,
+    /// Until the first request, how many more lines may be the header.
+    lines_for_header: usize,
     /// The lines of a row that is not yet whole.
     open_lines: Vec<Vec<u8>>,
 }
@@ -74,7 +79,7 @@ impl Table {
             numbered: fields.numbered(),
             separators,
             layout: None,
-            is_first_line: true,
+            lines_for_header: MOST_LINES_ABOVE,
             open_lines: Vec::new(),
         }
     }
@@ -82,7 +87,10 @@ impl Table {
     fn by_header(&self, line: &[u8]) -> Option<Layout> {
         // A URL has a slash, and hardly any name of a column does.
         let names = |row: &Row| {
-            self.vocabulary.columns(row.iter().map(|name| if name.contains(&b'/') { &[][..] } else { name }))
+            let columns = self
+                .vocabulary
+                .columns(row.iter().map(|name| if name.contains(&b'/') { &[][..] } else { name }));
+            self.vocabulary.suffice(&columns).then_some(columns)
         };
         self.separators.iter().find_map(|&separator| {
             let mut splitter = Splitter::new(separator);
@@ -110,12 +118,23 @@ impl Table {
 
 impl Format for Table {
     fn read(&mut self, line: &[u8], record: &mut Record) -> Line {
+        let is_empty_row = line.iter().all(|byte| b",;|\t\"".contains(byte));
+        if self.open_lines.is_empty()
+            && (is_empty_row || line.strip_prefix(b"\"").unwrap_or(line).starts_with(b"sep="))
+        {
+            return Line::Other;
+        }
         if let (None, Some(columns)) = (&self.layout, &self.numbered) {
             self.layout = self.by_numbers(columns, line);
-        } else if std::mem::take(&mut self.is_first_line) && self.layout.is_none() && !line.starts_with(b"{")
-        {
-            self.layout = self.by_header(line);
-            return if self.layout.is_some() { Line::Other } else { Line::Foreign };
+        } else if self.numbered.is_none() && self.lines_for_header > 0 && self.open_lines.is_empty() {
+            self.lines_for_header -= 1;
+            let may_be_header = !line.starts_with(b"{")
+                && !holds_request(line)
+                && memchr::memmem::find(line, b"://").is_none();
+            if let Some(layout) = may_be_header.then(|| self.by_header(line)).flatten() {
+                self.layout = Some(layout);
+                return Line::Header;
+            }
         }
         let Some(Layout { splitter, columns, header }) = &mut self.layout else {
             return if self.numbered.is_some() { Line::Damaged } else { Line::Foreign };
@@ -131,12 +150,17 @@ impl Format for Table {
             header.as_ref().map_or(row.len() >= columns.width(), |header| row.len() == header.len())
         };
         match row.filter(is_whole) {
+            None if line.starts_with(b"#") => Line::Other,
             None => Line::Damaged,
             Some(row) if Some(&row) != header.as_ref() && columns.fill(&row, record) => {
                 Line::Request(splitter.name())
             }
             Some(_) => Line::Other,
         }
+    }
+
+    fn note_request(&mut self) {
+        self.lines_for_header = 0;
     }
 
     fn finish(&mut self, _: &mut Record) -> Option<&'static str> {

@@ -60,14 +60,17 @@ fn other_methods_and_junk_are_told_apart() {
     for request in ["POST /p HTTP/1.1", "OPTIONS * HTTP/1.0", "M-SEARCH * HTTP/1.1"] {
         assert_eq!(parser.parse(format!("::1 - - [t] \"{request}\" 200 1").as_bytes()), Entry::OtherMethod);
     }
-    for request in ["-", "", r"\x16\x03 \x01", "GET nonsense HTTP/1.1", r"GET /\x00 HTTP/1.1"] {
+    for request in ["-", ""] {
+        assert_eq!(parser.parse(format!("::1 - - [t] \"{request}\" 400 1").as_bytes()), Entry::NoRequest);
+    }
+    for request in [r"\x16\x03 \x01", "GET nonsense HTTP/1.1", r"GET /\x00 HTTP/1.1"] {
         assert_eq!(
             parser.parse(format!("::1 - - [t] \"{request}\" 400 1").as_bytes()),
             Entry::Unreadable,
             "{request}"
         );
     }
-    for line in ["word", r#"{"other":"/p"}"#, "/p 200", "ftp://a/b"] {
+    for line in ["word", r#"{"other":"/p","status":200}"#, "/p 200", "ftp://a/b"] {
         assert_eq!(parser.parse(line.as_bytes()), Entry::Unreadable, "{line}");
     }
 }

@@ -19,13 +19,10 @@ impl W3c {
 impl Format for W3c {
     fn read(&mut self, line: &[u8], record: &mut Record) -> Line {
         if let Some(names) = line.strip_prefix(b"#Fields:") {
-            self.columns =
-                self.vocabulary.columns(words(names)).map(|columns| (columns, words(names).count()));
+            let columns = self.vocabulary.columns(words(names));
+            self.columns = self.vocabulary.suffice(&columns).then(|| (columns, words(names).count()));
             return if self.columns.is_some() { Line::Other } else { Line::Damaged };
-        } else if ["#Version:", "#Software:", "#Date:", "#Remark:"]
-            .iter()
-            .any(|name| line.starts_with(name.as_bytes()))
-        {
+        } else if line.starts_with(b"#") && self.columns.is_some() {
             return Line::Other;
         }
         let Some((columns, count)) = &self.columns else { return Line::Foreign };

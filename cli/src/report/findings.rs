@@ -1,6 +1,7 @@
 //! What a report has found, for each way to show it.
 
 use super::distinct::Count;
+use super::savings::Saving;
 use super::verdict::{Evidence, Verdict};
 use crate::logs::Summary;
 
@@ -18,6 +19,7 @@ pub(super) struct Report {
     pub(super) has_forgotten_names: bool,
     /// Whether the verdicts rest on a part of the log.
     pub(super) is_evidence_sampled: bool,
+    pub(super) savings: Vec<Saving>,
     pub(super) vcl: String,
 }
 

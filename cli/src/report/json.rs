@@ -35,6 +35,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         "with_repair": repaired,
         "with_repair_and_escapes": respelled,
         "verdicts_sampled": report.is_evidence_sampled,
+        "rules": report.savings.iter().map(|saving| json!({ "call": saving.call, "keys_saved": saving.keys_saved })).collect::<Value>(),
     });
     json::write(&data, out)
 }

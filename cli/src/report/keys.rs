@@ -1,26 +1,28 @@
 //! The keys that each request would have: as it is, with the filter, and with the filter and respelling.
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Escapes, Filter, FilterBuilder, Mode, Url};
+use querystring_engine::{Buffer, Escapes};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::distinct::{Count, Distinct, MOST_KEYS};
 use super::doubles::Doubles;
 use crate::logs::Request;
+use crate::site::{Plan, Site};
 
 /// These counts are extras, and get less memory. Each just fits a table of a power of two.
 const MOST_RESPELLED_KEYS: usize = 1_750_000;
 const MOST_HOSTS: usize = 110_000;
 
 struct Respelled {
-    filter: Filter,
+    site: Site,
     keys: Distinct,
     changes_a_key: bool,
 }
 
 pub(super) struct Keys {
-    filter: Filter,
-    mode: Mode,
+    site: Site,
+    /// For the routes, where the log has none.
+    usual_host: Vec<u8>,
     buffer: Buffer,
     pub(super) hosts: Distinct,
     pub(super) as_they_are: Distinct,
@@ -31,40 +33,39 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    pub(super) fn new(builder: FilterBuilder, mode: Mode) -> Result<Self> {
-        let respelled = |builder: &FilterBuilder| {
-            builder.build().map(|filter| Respelled {
-                filter,
-                keys: Distinct::default(),
-                changes_a_key: false,
-            })
+    pub(super) fn new(plan: Plan, usual_host: &str) -> Result<Self> {
+        let respelled = |plan: &Plan| {
+            plan.compile().map(|site| Respelled { site, keys: Distinct::default(), changes_a_key: false })
         };
-        let (filter, builder) = (builder.build()?, builder.repair(true));
+        let (site, plan) = (plan.compile()?, plan.changed(|builder| builder.repair(true)));
         Ok(Self {
-            filter,
-            mode,
+            site,
+            usual_host: usual_host.into(),
             buffer: Buffer::default(),
             hosts: Distinct::default(),
             as_they_are: Distinct::default(),
             filtered: Distinct::default(),
-            respelled: [respelled(&builder)?, respelled(&builder.escapes(Escapes::Form))?],
+            respelled: [
+                respelled(&plan)?,
+                respelled(&plan.changed(|builder| builder.escapes(Escapes::Form)))?,
+            ],
             doubles: Doubles::default(),
             first_warning: None,
         })
     }
 
     pub(super) fn add(&mut self, request: Request<'_>) {
-        let (host, url) = (xxh3_64(request.host), Url::new(request.url));
-        let mut key_under = |filter: &Filter| {
-            let answer = filter.apply(url, self.mode, &mut self.buffer);
-            xxh3_64_with_seed(self.buffer.read(url, answer).unwrap_or_default(), host)
+        let (host, name) =
+            (xxh3_64(request.host), if request.host.is_empty() { &self.usual_host } else { request.host });
+        let mut key_under = |site: &Site| {
+            site.with_key(name, request.url, &mut self.buffer, |key| xxh3_64_with_seed(key, host))
         };
-        let key = key_under(&self.filter);
+        let key = key_under(&self.site);
         let mut novelty = Some(0);
         if self.as_they_are.insert(xxh3_64_with_seed(request.url, host), MOST_KEYS) != Some(0) {
             novelty = self.filtered.insert(key, MOST_KEYS);
             for respelled in &mut self.respelled {
-                let own = key_under(&respelled.filter);
+                let own = key_under(&respelled.site);
                 respelled.keys.insert(own, MOST_RESPELLED_KEYS);
                 respelled.changes_a_key |= own != key;
             }

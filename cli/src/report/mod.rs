@@ -9,6 +9,7 @@ mod keys;
 mod names;
 mod parameters;
 mod sample;
+mod savings;
 mod snippet;
 mod table;
 mod tally;
@@ -27,13 +28,13 @@ use tally::Tally;
 const INTERRUPTED: u8 = 130;
 
 pub(crate) fn run(arguments: &Reporting, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
-    let mut tally = Tally::new(arguments.filter.given()?)?;
+    let mut tally = Tally::new(arguments.filter.given()?, arguments.host.as_deref())?;
     let lines = tally.read(&arguments.logs)?;
     // For a pipe, Ctrl-C is the usual end.
     if lines.is_interrupted && !arguments.logs.has_standard_input() {
         *status = INTERRUPTED.into();
     }
-    let report = tally.finish(lines, arguments.top, &for_a_shell(&arguments.logs.paths));
+    let report = tally.finish(lines, arguments.top, &for_a_shell(&arguments.logs.paths))?;
     Ok(if arguments.json { json::write(&report, out) } else { text::write(&report, out) }?)
 }
 

@@ -1,14 +1,14 @@
 //! The plain spelling of URLs and names, and which names are trackers.
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Criterion, Escapes, Filter, Mode, Url};
+use querystring_engine::{Buffer, Escapes, Filter, Mode, NEWEST_EDITION, Url};
 
 use crate::recipe::Settings;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Tracker {
     InPreset,
-    /// In the longer list, which the module does not have.
+    /// Only in a later edition.
     Other,
 }
 
@@ -21,16 +21,16 @@ pub(super) struct Names {
 
 impl Names {
     pub(super) fn new() -> Result<Self> {
-        let matching = |criterion| {
+        let matching = |edition| {
             let mut builder = Settings::default().builder();
-            builder.add(criterion, false).and_then(|()| builder.build())
+            builder.add_tracking(false, edition).and_then(|()| builder.build())
         };
         Ok(Self {
             respelling: Settings { escapes: Escapes::Form, repair: true, ..Settings::sorting() }
                 .builder()
                 .build()?,
-            preset: matching(Criterion::Tracking)?,
-            others: matching(Criterion::List(include_bytes!("trackers.txt")))?,
+            preset: matching(1)?,
+            others: matching(NEWEST_EDITION.into())?,
             buffer: Buffer::default(),
         })
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use nohash_hasher::IntMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::bytes::{before, parts};
+use crate::bytes::{before, parts, split_once};
 use crate::logs::Request;
 
 /// A URL takes one place, and one more for each name.
@@ -16,6 +16,14 @@ const MOST_PLACES: usize = 1_000_000;
 const RARE: u64 = 1000;
 const MOST_NAMES: usize = 50_000;
 const LONGEST_NAME: usize = 256;
+const LONGEST_PATH: usize = 120;
+
+/// Values are kept as text while they are few and short.
+const MOST_VALUES: usize = 64;
+const LONGEST_VALUE: usize = 24;
+const SIZE_NAMES: [&[u8]; 10] =
+    [b"w", b"h", b"width", b"height", b"size", b"quality", b"dpr", b"limit", b"per_page", b"imwidth"];
+const IMAGE_ENDINGS: [&[u8]; 6] = [b".jpg", b".jpeg", b".png", b".gif", b".webp", b".avif"];
 
 /// The sizes that one page was seen to have.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -52,6 +60,10 @@ pub(super) struct Page {
     /// The hash of the host and the path.
     pub(super) path: u64,
     params: Range<usize>,
+    /// Where its host and path are in [`Sample::paths`], unless they are plainly tidy.
+    pub(super) untidy: Option<usize>,
+    /// Where some name has a capital, the hash of its query with the names in lower case, in any order.
+    pub(super) folded_query: Option<u64>,
     pub(super) requests: u64,
     pub(super) size: Size,
     /// Whether some request for it did not fail.
@@ -61,6 +73,20 @@ pub(super) struct Page {
 pub(super) struct Name {
     pub(super) text: Box<[u8]>,
     urls: u64,
+    /// Its first values, each by the `whole` of a parameter that has it alone.
+    pub(super) values: IntMap<u64, Box<[u8]>>,
+    /// In how many URLs it is a whole number that looks like a size, by its name or by an image's path.
+    pub(super) as_size: u64,
+}
+
+impl Name {
+    pub(super) fn is_a_size(&self) -> bool {
+        self.as_size * 10 >= self.urls * 9
+    }
+}
+
+pub(super) fn whole<'a>(namesakes: impl Iterator<Item = &'a u64>) -> u64 {
+    namesakes.fold(0, |hash, param| xxh3_64_with_seed(&param.to_le_bytes(), hash))
 }
 
 #[derive(Default)]
@@ -68,6 +94,7 @@ pub(super) struct Sample {
     pages: IntMap<u64, Page>,
     params: Vec<Param>,
     pub(super) names: IntMap<u64, Name>,
+    pub(super) paths: Vec<(u64, Box<[u8]>)>,
     pub(super) is_partial: bool,
     scratch: Vec<Param>,
 }
@@ -107,21 +134,59 @@ impl Sample {
 
     fn admit(&mut self, host: u64, url: &[u8]) -> Page {
         self.scratch.clear();
+        let (path, mut folded, mut has_capital) = (before(url, b'?'), 0_u64, false);
+        let is_image = IMAGE_ENDINGS.iter().any(|ending| path.ends_with(ending));
         for param in parts(url).skip(1) {
-            let (text, name) = (name_of(param), xxh3_64(name_of(param)));
-            let new = || Name { text: text[..text.len().min(LONGEST_NAME)].into(), urls: 0 };
-            self.names.entry(name).or_insert_with(new).urls += 1;
-            self.scratch.push(Param { name, whole: xxh3_64(param) });
+            let (text, value) = split_once(param, b'=').unwrap_or((param, b""));
+            let (name, own) = (xxh3_64(text), xxh3_64(param));
+            let new = || Name {
+                text: text[..text.len().min(LONGEST_NAME)].into(),
+                urls: 0,
+                values: IntMap::default(),
+                as_size: 0,
+            };
+            let known = self.names.entry(name).or_insert_with(new);
+            known.urls += 1;
+            // A version or a time has more digits than any size.
+            let is_number = (1..=5).contains(&value.len()) && value.iter().all(u8::is_ascii_digit);
+            known.as_size +=
+                u64::from(is_number && (SIZE_NAMES.contains(&text) || is_image && !text.starts_with(b"v")));
+            if known.values.len() < MOST_VALUES && value.len() <= LONGEST_VALUE {
+                known.values.entry(whole([own].iter())).or_insert_with(|| value.into());
+            }
+            let is_capital = text.iter().any(u8::is_ascii_uppercase);
+            let lower = if is_capital {
+                xxh3_64(&[&text.to_ascii_lowercase(), &param[text.len()..]].concat())
+            } else {
+                own
+            };
+            (folded, has_capital) = (folded.wrapping_add(whole([lower].iter())), has_capital | is_capital);
+            self.scratch.push(Param { name, whole: own });
         }
         self.scratch.sort_by_key(|param| param.name);
         let start = self.params.len();
         for namesakes in self.scratch.chunk_by(|a, b| a.name == b.name) {
-            let whole =
-                namesakes.iter().fold(0, |hash, param| xxh3_64_with_seed(&param.whole.to_le_bytes(), hash));
-            self.params.push(Param { name: namesakes[0].name, whole });
+            self.params.push(Param {
+                name: namesakes[0].name,
+                whole: whole(namesakes.iter().map(|param| &param.whole)),
+            });
         }
-        let path = xxh3_64_with_seed(before(url, b'?'), host);
-        Page { path, params: start..self.params.len(), requests: 0, size: Size::Unknown, exists: false }
+        let may_be_untidy = path.len() > 1 && path.ends_with(b"/")
+            || path.iter().any(u8::is_ascii_uppercase)
+            || path.windows(2).any(|pair| matches!(pair, b"//" | b"/."));
+        let untidy = (may_be_untidy && path.len() <= LONGEST_PATH).then(|| {
+            self.paths.push((host, path.into()));
+            self.paths.len() - 1
+        });
+        Page {
+            path: xxh3_64_with_seed(path, host),
+            params: start..self.params.len(),
+            untidy,
+            folded_query: has_capital.then_some(folded),
+            requests: 0,
+            size: Size::Unknown,
+            exists: false,
+        }
     }
 
     /// Each page, with one parameter for each name.

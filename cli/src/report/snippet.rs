@@ -1,18 +1,21 @@
-//! VCL to paste: the filter, what the log suggests for it, and the starter's way to use it.
+//! VCL to paste: the include, the filters with their routes, and what the log suggests for the last of them.
 
 use std::fmt::Write;
 
 use anyhow::Result;
-use querystring_engine::{Explainer, Fate, Mode, Subject, Url};
+use querystring_engine::{Explainer, Fate, Mode, NEWEST_EDITION, Subject, Url};
 
 use super::findings::Parameter;
 use super::names::{Names, Tracker};
+use super::savings::Saving;
 use super::verdict::Verdict;
-use crate::recipe::{Recipe, Wording};
-
-const STARTER: &str = include_str!("../../../examples/tracking.vcl");
+use crate::recipe::{Recipe, Settings, Wording};
+use crate::site::{Plan, Routing, Target};
 
 pub(super) struct Snippet {
+    /// The statements of the other filters, and those of all routes.
+    others: Vec<String>,
+    routes: Vec<String>,
     wording: Wording,
     explainer: Explainer,
 }
@@ -27,10 +30,33 @@ enum Treatment {
 }
 
 impl Snippet {
-    pub(super) fn new(recipe: &Recipe) -> Result<Self> {
+    pub(super) fn new(plan: &Plan) -> Result<Self> {
+        let place = |routing: &Routing| {
+            if let Target::Filter { recipe, .. } = routing.target { Some(recipe) } else { None }
+        };
+        let (last, none) =
+            (plan.routings.iter().rev().find_map(place), Recipe::new("qf", Settings::default()));
+        let recipe = last.map_or(&none, |place| &plan.recipes[place]);
         // With no criteria both modes keep everything, and only one still does after an addition.
         let mode = if recipe.has_criteria { recipe.wording.mode } else { Mode::Drop };
+        let route = |routing: &Routing| {
+            let mut routing = routing.clone();
+            if let (Target::Filter { recipe: own, mode, .. }, false) =
+                (&mut routing.target, recipe.has_criteria)
+            {
+                *mode = if Some(*own) == last { Mode::Drop } else { *mode };
+            }
+            routing.vcl(&plan.recipes)
+        };
+        let others = plan.recipes.iter().enumerate().filter(|(place, _)| Some(*place) != last);
         Ok(Self {
+            others: others.flat_map(|(_, other)| other.wording.statements()).collect(),
+            routes: plan
+                .routings
+                .iter()
+                .map(route)
+                .chain(last.is_none().then(|| "qf.use();".into()))
+                .collect(),
             wording: Wording { mode, ..recipe.wording.clone() },
             explainer: recipe.builder.explainer()?,
         })
@@ -48,11 +74,21 @@ impl Snippet {
     }
 
     /// Trackers are looked for among all parameters, and the rest among the first `top`.
-    pub(super) fn vcl(&self, parameters: &[Parameter], top: usize, names: &Names, logs: &str) -> String {
-        let wording = &self.wording;
-        let mut lines = vec![wording.creation(wording.settings)];
-        lines.extend(wording.additions.iter().cloned());
+    pub(super) fn vcl(
+        &self,
+        parameters: &[Parameter],
+        top: usize,
+        savings: &[Saving],
+        names: &Names,
+        logs: &str,
+    ) -> String {
+        let mut lines: Vec<String> = self.others.iter().cloned().chain(self.wording.statements()).collect();
         lines.extend(self.trackers(parameters, names));
+        let saving = |Saving { call, keys_saved, evidence }: &Saving| {
+            let line = format!("{}.{call};", self.wording.name);
+            (!self.wording.additions.contains(&line))
+                .then(|| format!("{line}  # keys saved: {keys_saved}; {evidence}"))
+        };
         let listed = parameters
             .iter()
             .take(top)
@@ -66,22 +102,23 @@ impl Snippet {
                 "Equal sizes are evidence and not proof. Check each before you drop it:",
                 listed.filter_map(|parameter| self.candidate(parameter)).collect::<Vec<_>>(),
             ),
+            (
+                "Rules that would merge more URLs. Check these too:",
+                savings.iter().filter_map(saving).collect(),
+            ),
         ];
         for (heading, comments) in comments.into_iter().filter(|(_, comments)| !comments.is_empty()) {
             lines.extend([heading.into()].into_iter().chain(comments).map(|comment| format!("# {comment}")));
         }
-        lines.push("# Save this as new.vcl, and ask the back end:".into());
+        lines.extend(self.routes.iter().cloned());
+        lines.push("# Save the whole VCL as new.vcl, and ask the back end:".into());
         lines.push(format!("#   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl {logs}"));
 
-        let mut vcl = String::from("import querystring;\n\nsub vcl_init {\n");
+        let mut vcl = String::from("import querystring;\ninclude \"querystring.vcl\";\n\nsub vcl_init {\n");
         for line in lines {
             writeln!(vcl, "    {line}").ok();
         }
-        let usage = &STARTER[STARTER.find("sub vcl_recv").unwrap_or_default()..];
-        let with_own_call = |usage: String, url| {
-            usage.replace(&format!(" qf.apply({url})"), &format!(" {}", wording.apply(url)))
-        };
-        vcl + "}\n\n" + &["", "bereq.http.X-Next"].into_iter().fold(usage.into(), with_own_call)
+        vcl + "}\n"
     }
 
     /// Statements that drop the known trackers which the filter leaves in.
@@ -98,7 +135,7 @@ impl Snippet {
         if !except && left.clone().any(|parameter| parameter.is_in_preset) {
             statements.push(format!(
                 "# {}  # the preset, of which the log has some",
-                wording.addition("tracking", "", false)
+                wording.addition("tracking", &format!("edition = {NEWEST_EDITION}"), false)
             ));
         }
         if except || wording.settings.options.subject == Subject::Param {
@@ -120,12 +157,8 @@ impl Snippet {
     }
 
     fn candidate(&self, parameter: &Parameter) -> Option<String> {
-        let is_candidate = match parameter.verdict {
-            Verdict::Tracking | Verdict::ChangesPage => false,
-            Verdict::Buster | Verdict::SameSize => true,
-            // Spellings of one value merge nothing.
-            Verdict::Unknown => parameter.evidence.sizes.merges > 0,
-        };
+        let is_candidate = !matches!(parameter.verdict, Verdict::Tracking | Verdict::ChangesPage)
+            && parameter.evidence.sizes.same > 0;
         let (verdict, saved) = (parameter.verdict.name(), parameter.most_saved());
         let company = if saved == parameter.keys_saved { "" } else { ", with the busters beside it" };
         (is_candidate && self.treatment(parameter) == Treatment::Keeps).then(|| {

@@ -5,7 +5,7 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Filter, Mode, Url};
+use querystring_engine::{Buffer, Filter, Mode, NEWEST_EDITION, Url};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::distinct::Count;
@@ -14,14 +14,17 @@ use super::keys::Keys;
 use super::names::{Names, Tracker};
 use super::parameters::{Cost, Parameters};
 use super::sample::Sample;
+use super::savings::savings;
 use super::snippet::Snippet;
-use super::verdict::Verdicts;
+use super::verdict::{Verdict, Verdicts};
 use crate::logs::{self, Batch, LogArguments, Summary};
 use crate::messages::warn;
-use crate::recipe::{Recipe, Settings};
+use crate::recipe::Settings;
+use crate::site::Plan;
 
 pub(super) struct Tally {
     is_filter_given: bool,
+    needs_host: bool,
     snippet: Snippet,
     keys: Keys,
     sorting: Filter,
@@ -33,17 +36,18 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub(super) fn new(given: Option<Recipe>) -> Result<Self> {
+    pub(super) fn new(given: Option<Plan>, host: Option<&str>) -> Result<Self> {
         let is_filter_given = given.is_some();
         let snippet = match &given {
-            Some(recipe) => Snippet::new(recipe)?,
-            None => Snippet::new(&Recipe::preset(true)?)?,
+            Some(plan) => Snippet::new(plan)?,
+            None => Snippet::new(&Plan::starter(true, NEWEST_EDITION.into())?)?,
         };
-        let recipe = given.map_or_else(|| Recipe::preset(false), Ok)?;
+        let plan = given.map_or_else(|| Plan::starter(false, 1), Ok)?;
         Ok(Self {
             is_filter_given,
+            needs_host: host.is_none() && plan.goes_by_host(),
             snippet,
-            keys: Keys::new(recipe.builder, recipe.wording.mode)?,
+            keys: Keys::new(plan, host.unwrap_or_default())?,
             sorting: Settings::sorting().builder().build()?,
             buffer: Buffer::default(),
             parameters: Parameters::default(),
@@ -79,7 +83,7 @@ impl Tally {
     }
 
     /// `logs` is how a shell would name the logs.
-    pub(super) fn finish(self, lines: Summary, top: usize, logs: &str) -> Report {
+    pub(super) fn finish(self, lines: Summary, top: usize, logs: &str) -> Result<Report> {
         let Self { keys, parameters, mut names, sample, .. } = self;
         if let Some(warning) = &keys.first_warning {
             warn(warning);
@@ -93,6 +97,9 @@ impl Tally {
         let capped = |count: Count| Count { value: count.value.min(lines.requests), ..count };
         let (hosts, respelled_keys) = (keys.hosts.count(), keys.respelled().map(capped));
         let counts = [keys.as_they_are.count(), parameters.keys(), keys.filtered.count()].map(capped);
+        if self.needs_host && hosts.value == 0 {
+            warn("some routes go by host, and the log names none. Give --host");
+        }
         let has_forgotten_names = parameters.has_forgotten_names();
         // The large tables go before the verdicts need memory.
         drop(keys);
@@ -110,9 +117,12 @@ impl Tally {
             Reverse((parameter.most_saved().value, parameter.values.value, parameter.requests))
         };
         parameters.sort_unstable_by(|a, b| (cost(a), &a.name).cmp(&(cost(b), &b.name)));
-        let vcl = self.snippet.vcl(&parameters, top, &names, logs);
+        let savings = savings(&sample, |name| {
+            verdicts.of(name, names.tracker(name).is_some(), 0).0 == Verdict::ChangesPage
+        })?;
+        let vcl = self.snippet.vcl(&parameters, top, &savings, &names, logs);
         parameters.truncate(top);
-        Report {
+        Ok(Report {
             lines,
             hosts,
             keys: counts,
@@ -121,7 +131,8 @@ impl Tally {
             parameters,
             has_forgotten_names,
             is_evidence_sampled: sample.is_partial,
+            savings,
             vcl,
-        }
+        })
     }
 }

@@ -65,5 +65,9 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     for (_, note) in notes.into_iter().filter(|(applies, _)| *applies) {
         writeln!(out, "\n{note}")?;
     }
-    write!(out, "\nVCL to start from:\n\n{}", report.vcl)
+    write!(
+        out,
+        "\nVCL to start from. Put it under your version line, above your subroutines,\nin place of any filter that you have:\n\n{}",
+        report.vcl
+    )
 }

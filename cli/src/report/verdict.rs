@@ -58,14 +58,18 @@ pub(super) struct Verdicts {
 
 impl Verdicts {
     pub(super) fn new(sample: &Sample, is_tracker: impl Fn(&[u8]) -> bool) -> Self {
-        let trackers: IntSet<u64> =
+        let mut trackers: IntSet<u64> =
             sample.names.iter().filter(|(_, name)| is_tracker(&name.text)).map(|(&hash, _)| hash).collect();
         let mut verdicts =
             Self { evidence: counted(sample), busters: IntSet::default(), is_sampled: sample.is_partial };
         verdicts.take(&compare(sample, |_| Role::Alone));
+        // Set aside, a tracker that the page echoes would make each page seem to vary by itself.
+        let all_trackers = trackers.clone();
+        trackers
+            .retain(|name| verdicts.evidence.get(name).is_none_or(|evidence| evidence.sizes.different == 0));
         verdicts
             .take(&compare(sample, |name| if trackers.contains(&name) { Role::Aside } else { Role::Alone }));
-        verdicts.find_busters(sample, &trackers);
+        verdicts.find_busters(sample, &trackers, &all_trackers);
         if !verdicts.busters.is_empty() {
             let is_aside = |name| trackers.contains(&name) || verdicts.busters.contains(&name);
             let comparisons = compare(sample, |name| if is_aside(name) { Role::Aside } else { Role::Alone });
@@ -81,7 +85,7 @@ impl Verdicts {
     }
 
     /// Busters that change together never differ alone, so they are compared as one.
-    fn find_busters(&mut self, sample: &Sample, trackers: &IntSet<u64>) {
+    fn find_busters(&mut self, sample: &Sample, aside: &IntSet<u64>, trackers: &IntSet<u64>) {
         let is_suspect = |(name, evidence): &(&u64, &Evidence)| {
             !trackers.contains(name) && evidence.is_always_new() && evidence.sizes.different == 0
         };
@@ -89,7 +93,7 @@ impl Verdicts {
         if suspects.is_empty() {
             return;
         }
-        let role = |name| match (trackers.contains(&name), suspects.contains(&name)) {
+        let role = |name| match (aside.contains(&name), suspects.contains(&name)) {
             (true, _) => Role::Aside,
             (_, true) => Role::Joint,
             _ => Role::Alone,

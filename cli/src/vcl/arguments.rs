@@ -86,9 +86,24 @@ impl<'a> Argument<'a> {
         self.tokens.and_then(string).ok_or_else(|| self.refuse("a constant string"))
     }
 
+    pub(super) fn string_or(self, default: &[u8]) -> Result<Vec<u8>> {
+        if self.tokens.is_some() { self.string() } else { Ok(default.into()) }
+    }
+
     /// False if it was omitted.
     pub(super) fn boolean(self) -> Result<bool> {
-        self.tokens.map_or(Some(false), boolean).ok_or_else(|| self.refuse("true or false"))
+        self.boolean_or(false)
+    }
+
+    pub(super) fn boolean_or(self, default: bool) -> Result<bool> {
+        self.tokens.map_or(Some(default), boolean).ok_or_else(|| self.refuse("true or false"))
+    }
+
+    pub(super) fn integer_or(self, default: i64) -> Result<i64> {
+        let number = |tokens| {
+            if let [only] = without_parentheses(tokens) { integer(only)?.try_into().ok() } else { None }
+        };
+        self.tokens.map_or(Some(default), number).ok_or_else(|| self.refuse("a constant whole number"))
     }
 
     pub(super) fn choice<T: Copy>(self, choices: Choices<T>) -> Result<Option<T>> {

@@ -13,6 +13,8 @@ use crate::input;
 
 const MOST_BYTES: u64 = 16 << 20;
 const MOST_FILES: usize = 10_000;
+/// The module's own, which need not be installed here.
+const INCLUDE: (&str, &[u8]) = ("querystring.vcl", include_bytes!("../../../querystring.vcl"));
 const VARNISH_VCL_PATH: [&str; 2] = ["/etc/varnish", "/usr/share/varnish/vcl"];
 
 struct Reader<'a> {
@@ -71,6 +73,10 @@ impl Reader<'_> {
                 [Kind::Symbol(b'+'), Kind::Word(flag), Kind::Text(pattern)] if &**flag == "glob" => {
                     expand_glob(path, pattern)
                 }
+                [Kind::Text(name)] if self.is_ours(path, name) => {
+                    self.tokens.extend(lexer::tokens(INCLUDE.1, &Path::new(INCLUDE.0).into())?);
+                    continue;
+                }
                 [Kind::Text(name)] | [Kind::Symbol(b'-'), Kind::Word(_), Kind::Text(name)] => {
                     self.find(path, name).map(|file| vec![file])
                 }
@@ -85,6 +91,12 @@ impl Reader<'_> {
         }
         self.open.pop();
         Ok(())
+    }
+
+    /// A site may have an older file of its own by that name.
+    fn is_ours(&self, includer: &Path, name: &[u8]) -> bool {
+        Path::new(OsStr::from_bytes(name)).ends_with(INCLUDE.0)
+            && !self.find(includer, name).is_ok_and(|file| file.exists())
     }
 
     fn find(&self, includer: &Path, name: &[u8]) -> Result<PathBuf> {

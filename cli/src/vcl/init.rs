@@ -1,4 +1,4 @@
-//! Following `vcl_init`, to find the statements that make each filter and whether they surely run.
+//! Following `vcl_init`, to find the statements that make each filter and route, and whether they surely run.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -12,6 +12,22 @@ pub(super) struct Statement<'a> {
     pub(super) arguments: &'a [Token],
     /// Why it may not run.
     pub(super) doubt: Doubt,
+    pub(super) follows_include: bool,
+}
+
+/// What a `use` or a `leave` is called on.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Receiver<'a> {
+    Module,
+    Filter(&'a str),
+    Rules,
+}
+
+#[derive(Default)]
+pub(super) struct Init<'a> {
+    /// The statements of each filter, by its name.
+    pub(super) filters: BTreeMap<&'a str, Vec<Statement<'a>>>,
+    pub(super) routes: Vec<(Receiver<'a>, Statement<'a>)>,
 }
 
 type Doubt = Option<&'static str>;
@@ -30,15 +46,16 @@ struct Walk<'a> {
     module_names: Vec<&'a str>,
     /// A built-in subroutine can have several bodies.
     subroutines: HashMap<&'a str, Vec<&'a [Token]>>,
-    filters: BTreeMap<&'a str, Vec<Statement<'a>>>,
+    found: Init<'a>,
+    rules: Vec<&'a str>,
+    has_include: bool,
     calling: Vec<&'a str>,
     /// Whether each subroutine was followed with no doubt. A second run adds nothing to a filter.
     followed: HashMap<&'a str, bool>,
     from_init: Returned,
 }
 
-/// The statements of each filter, by its name.
-pub(super) fn filters(mut tokens: &[Token]) -> Result<BTreeMap<&str, Vec<Statement<'_>>>> {
+pub(super) fn follow(mut tokens: &[Token]) -> Result<Init<'_>> {
     let mut walk = Walk::default();
     while let [first, rest @ ..] = tokens {
         let word = |at: usize| rest.get(at).and_then(Token::word);
@@ -59,7 +76,7 @@ pub(super) fn filters(mut tokens: &[Token]) -> Result<BTreeMap<&str, Vec<Stateme
     for body in walk.subroutines.get("vcl_init").cloned().unwrap_or_default() {
         walk.block(body, None, &mut Returned::No)?;
     }
-    Ok(walk.filters)
+    Ok(walk.found)
 }
 
 impl<'a> Walk<'a> {
@@ -110,11 +127,13 @@ impl<'a> Walk<'a> {
 
     fn statement(&mut self, tokens: &'a [Token], doubt: Doubt, from_subroutine: &mut Returned) -> Result<()> {
         let word = |at: usize| tokens.get(at).and_then(Token::word);
+        let follows_include = self.has_include;
+        let is_module = |name: &str| self.module_names.contains(&name);
         let call_at = |at: usize| {
             let (arguments, rest) = bracketed(&tokens[at + 1..]);
             let is_whole = rest.is_empty() && tokens.len() > at + 1;
             is_whole
-                .then(|| Statement { method: &tokens[at], arguments, doubt })
+                .then(|| Statement { method: &tokens[at], arguments, doubt, follows_include })
                 .ok_or_else(|| tokens[at].error("expected (arguments);"))
         };
         let returned = if doubt.is_some() { Returned::Perhaps } else { Returned::Yes };
@@ -125,14 +144,22 @@ impl<'a> Walk<'a> {
             (Some("return"), _, Some("fail")) => return Err(tokens[0].error("vcl_init always fails here")),
             (Some("return"), ..) => self.from_init = returned,
             (Some("call"), Some(_), _) => self.follow(&tokens[1], doubt)?,
-            (Some("new"), Some(name), _)
-                if word(5) == Some("filter")
-                    && word(3).is_some_and(|module| self.module_names.contains(&module)) =>
-            {
-                self.filters.entry(name).or_default().push(call_at(5)?);
+            (Some("new"), Some(name), _) if word(3).is_some_and(is_module) => match word(5) {
+                Some("filter") => self.found.filters.entry(name).or_default().push(call_at(5)?),
+                _ => self.rules.push(name),
+            },
+            (Some(name), None, Some("hook")) if is_module(name) => self.has_include = true,
+            (Some(name), None, Some("leave")) if is_module(name) => {
+                self.found.routes.push((Receiver::Module, call_at(2)?))
             }
-            (Some(name), None, Some(_)) if self.filters.contains_key(name) => {
-                self.filters.entry(name).or_default().push(call_at(2)?);
+            (Some(name), None, Some("use")) if self.rules.contains(&name) => {
+                self.found.routes.push((Receiver::Rules, call_at(2)?))
+            }
+            (Some(name), None, Some("use")) if self.found.filters.contains_key(name) => {
+                self.found.routes.push((Receiver::Filter(name), call_at(2)?));
+            }
+            (Some(name), None, Some(_)) if self.found.filters.contains_key(name) => {
+                self.found.filters.entry(name).or_default().push(call_at(2)?);
             }
             _ => self.follow_mentions(tokens)?,
         }
@@ -179,12 +206,13 @@ impl<'a> Walk<'a> {
 
     fn note_inline_c(&mut self, token: &'a Token, code: &[u8]) {
         let holds = |text: &str| memchr::memmem::find(code, text.as_bytes()).is_some();
-        for (name, statements) in &mut self.filters {
+        for (name, statements) in &mut self.found.filters {
             if holds(&format!("vo_{name}")) || holds("VGC_function_") {
                 statements.push(Statement {
                     method: token,
                     arguments: &[],
                     doubt: Some("is C that may change the filter"),
+                    follows_include: false,
                 });
             }
         }

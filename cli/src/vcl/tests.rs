@@ -1,16 +1,16 @@
 //! Property tests of the reader. `tests/vcl.rs` compares it with Varnish's own compiler.
 
+use anyhow::Result;
 use fastrand::Rng;
 use querystring_testkit::call::Call;
 use querystring_testkit::generate::{self, word};
 
-use super::*;
-use crate::recipe::Wording;
+use crate::recipe::{Recipe, Wording};
 
 fn read(vcl: &str) -> Result<Recipe> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, vcl).unwrap();
-    read_filter(file.path(), &[], None, None).map(|(recipe, _)| recipe)
+    super::read(file.path(), &[], Some("qf"), None).map(|mut plan| plan.recipes.remove(0))
 }
 
 /// The last place up to `at` where `text` can be cut.
@@ -26,7 +26,7 @@ fn disguised(rng: &mut Rng, statements: &str) -> String {
     for (number, statement) in statements.replace("querystring.", "qs.").lines().enumerate() {
         let mut spelt = String::new();
         for (place, part) in statement.replace("\"}", "{\"").split("{\"").enumerate() {
-            if place == 1 {
+            if place % 2 == 1 {
                 let halves = part.split_at(boundary(part, rng.usize(..=part.len())));
                 let quoted = <[&str; 2]>::from(halves)
                     .map(|half| word(rng, r#""@" {"@"} """@""" ("@")"#).replace('@', half));

@@ -8,7 +8,7 @@ use super::lexer::{Token, bracketed};
 use crate::choices::MODES;
 
 /// What follows the dotted name that `tokens` start with, if it is `name`.
-fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
+pub(super) fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
     for (place, part) in name.iter().enumerate() {
         if place > 0 {
             tokens = tokens.split_first().filter(|(dot, _)| dot.is(b'.'))?.1;
@@ -18,7 +18,7 @@ fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
     Some(tokens)
 }
 
-fn suffixes(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
+pub(super) fn suffixes(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
     (0..tokens.len()).filter(|&at| at == 0 || !tokens[at - 1].is(b'.')).map(|at| &tokens[at..])
 }
 
@@ -51,6 +51,26 @@ fn applied_filter(expression: &[Token]) -> Option<&str> {
     let (arguments, []) = bracketed(after(expression, &[filter, "apply"])?) else { return None };
     let [url, _] = bind(&expression[0], arguments, ["url", "mode"]).ok()?;
     url.tokens().is_none_or(is_the_url).then_some(filter)
+}
+
+/// The filter whose result a statement makes the URL, or hashes.
+pub(super) fn called_by_hand(statement: &[Token]) -> Option<&str> {
+    let set = after(statement, &["set"]).and_then(|target| after(target, &["req", "url"])?.get(1..));
+    applied_filter(set.or_else(|| Some(bracketed(after(statement, &["hash_data"])?).0))?)
+}
+
+/// Whether the filter's result is hashed and never made the URL, so that the origin sees what the key leaves out.
+pub(super) fn is_only_hashed(tokens: &[Token], filter: &str) -> bool {
+    let calls = |part: &[Token]| {
+        suffixes(part)
+            .any(|rest| ["apply", "extract"].iter().any(|method| after(rest, &[filter, method]).is_some()))
+    };
+    let statements =
+        tokens.split(|token| b"{};".iter().any(|&end| token.is(end))).filter(|statement| calls(statement));
+    let is_hashed = |statement: &[Token]| after(statement, &["hash_data"]).is_some();
+    let sets_url =
+        |statement| after(statement, &["set"]).is_some_and(|target| after(target, &["req", "url"]).is_some());
+    statements.clone().any(is_hashed) && !statements.clone().any(sets_url)
 }
 
 fn is_the_url(expression: &[Token]) -> bool {

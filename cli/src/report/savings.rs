@@ -1,0 +1,165 @@
+//! What the rules for values, names and paths would save, among the URLs of the sample.
+
+use anyhow::Result;
+use nohash_hasher::{IntMap, IntSet};
+use querystring_engine::{Mode, Route, Tidy, Trailing};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::sample::{Page, Param, Sample, Size};
+use crate::bytes::form_decoded;
+use crate::recipe::Settings;
+
+/// Of fewer equal sizes, a default may be chance.
+const ENOUGH_PAGES: u64 = 3;
+const MANY_VALUES: usize = 12;
+const STEPS: usize = 4;
+const MOST_OF_A_KIND: usize = 5;
+
+pub(super) struct Saving {
+    /// The call, without the filter's name.
+    pub(super) call: String,
+    pub(super) keys_saved: u64,
+    pub(super) evidence: String,
+}
+
+/// What would become of the pages that a rule merges.
+#[derive(Default)]
+struct Merges {
+    all: u64,
+    same: u64,
+    different: u64,
+}
+
+impl Merges {
+    fn note(&mut self, a: Size, b: Size) {
+        self.all += 1;
+        if let Some((a, b)) = a.value().zip(b.value()) {
+            *if a == b { &mut self.same } else { &mut self.different } += 1;
+        }
+    }
+
+    fn saving(&self, call: String, least_same: u64) -> Option<Saving> {
+        let evidence = format!("equal sizes: {}", self.same);
+        (self.same >= least_same && self.different == 0).then_some(Saving {
+            call,
+            keys_saved: self.all,
+            evidence,
+        })
+    }
+}
+
+/// A page's hash is the sum of its parts.
+fn sum(path: u64, params: &[Param]) -> u64 {
+    params.iter().fold(path, |sum, param| sum.wrapping_add(param.whole))
+}
+
+/// `changes_page` says that of a name. One that does not is better dropped whole.
+pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> Result<Vec<Saving>> {
+    let pages = || sample.pages().filter(|(page, _)| page.exists);
+    let sizes: IntMap<u64, Size> =
+        pages().map(|(page, params)| (sum(page.path, params), page.size)).collect();
+    let merged = |call: &str, other: &dyn Fn(&Page, &[Param]) -> Option<u64>| {
+        let (mut merges, mut new) = (Merges::default(), IntMap::default());
+        for (page, params) in pages() {
+            let Some(key) = other(page, params).filter(|&key| key != sum(page.path, params)) else {
+                continue;
+            };
+            if let Some(size) = sizes.get(&key).copied().or_else(|| new.insert(key, page.size)) {
+                merges.note(size, page.size);
+            }
+        }
+        merges.saving(call.into(), 1)
+    };
+
+    let mut all: Vec<Saving> =
+        [defaults(sample, &sizes, changes_page), numbers(sample)].into_iter().flat_map(most_saving).collect();
+    all.extend(merged("lower_names()", &|page, _| Some(page.path.wrapping_add(page.folded_query?))));
+    let plain = Tidy { slashes: true, dots: true, ..Tidy::default() };
+    let tidyings = [
+        ("tidy_path()", plain),
+        ("tidy_path(lower = true)", Tidy { lower: true, ..plain }),
+        ("tidy_path(trailing = strip)", Tidy { trailing: Trailing::Strip, ..plain }),
+        (
+            "tidy_path(lower = true, trailing = strip)",
+            Tidy { lower: true, trailing: Trailing::Strip, ..plain },
+        ),
+    ];
+    let mut best: Option<Saving> = None;
+    for (call, tidy) in tidyings {
+        let mut builder = Settings::default().builder();
+        builder.tidy_path(tidy);
+        let route = Route::new(Box::new(builder.build()?), Mode::Drop);
+        let saving = merged(call, &|page, params| {
+            let (host, path) = &sample.paths[page.untidy?];
+            Some(sum(xxh3_64_with_seed(&route.result(Route::tidy, path), *host), params))
+        });
+        best = saving
+            .filter(|saving| best.as_ref().is_none_or(|best| saving.keys_saved > best.keys_saved))
+            .or(best);
+    }
+    all.extend(best);
+    Ok(all)
+}
+
+fn most_saving(mut savings: Vec<Saving>) -> impl Iterator<Item = Saving> {
+    savings.sort_by(|a, b| (b.keys_saved, &a.call).cmp(&(a.keys_saved, &b.call)));
+    savings.into_iter().take(MOST_OF_A_KIND)
+}
+
+/// Strangers choose these bytes, so only plain ones go between quotes.
+fn quoted(text: &[u8]) -> Option<String> {
+    let text = String::from_utf8(form_decoded(text)).ok()?;
+    text.chars()
+        .all(|letter| letter.is_ascii_alphanumeric() || "_-.[]".contains(letter))
+        .then(|| format!("\"{text}\""))
+}
+
+fn defaults(sample: &Sample, sizes: &IntMap<u64, Size>, changes_page: impl Fn(&[u8]) -> bool) -> Vec<Saving> {
+    let names: IntSet<u64> =
+        sample.names.iter().filter(|(_, name)| changes_page(&name.text)).map(|(&hash, _)| hash).collect();
+    let mut by_value = IntMap::<u64, (u64, Merges)>::default();
+    for (page, params) in sample.pages().filter(|(page, _)| page.exists) {
+        for param in params.iter().filter(|param| names.contains(&param.name)) {
+            if let Some(&bare) = sizes.get(&sum(page.path, params).wrapping_sub(param.whole)) {
+                by_value
+                    .entry(param.whole)
+                    .or_insert((param.name, Merges::default()))
+                    .1
+                    .note(bare, page.size);
+            }
+        }
+    }
+    let saving = |(whole, (name, merges)): (&u64, &(u64, Merges))| {
+        let name = &sample.names[name];
+        merges.saving(
+            format!("drop_default({}, {})", quoted(&name.text)?, quoted(name.values.get(whole)?)?),
+            ENOUGH_PAGES,
+        )
+    };
+    by_value.iter().filter_map(saving).collect()
+}
+
+fn numbers(sample: &Sample) -> Vec<Saving> {
+    let many = sample.names.iter().filter(|(_, name)| name.is_a_size() && name.values.len() >= MANY_VALUES);
+    let mut rests: IntMap<u64, IntMap<u64, u64>> = many.map(|(&hash, _)| (hash, IntMap::default())).collect();
+    for (page, params) in sample.pages().filter(|(page, _)| page.exists) {
+        for param in params {
+            if let Some(rests) = rests.get_mut(&param.name) {
+                *rests.entry(sum(page.path, params).wrapping_sub(param.whole)).or_default() += 1;
+            }
+        }
+    }
+    let saving = |(name, rests): (&u64, &IntMap<u64, u64>)| {
+        let name = &sample.names[name];
+        let mut values: Vec<u64> =
+            name.values.values().filter_map(|value| crate::bytes::number(value)).collect();
+        values.sort_unstable();
+        let step = |nth: usize| Some(values.get((nth * values.len() / STEPS).checked_sub(1)?)?.to_string());
+        let steps = (1..=STEPS).map(step).collect::<Option<Vec<_>>>()?.join(" ");
+        let keys_saved = rests.values().map(|count| count.saturating_sub(STEPS as u64)).sum();
+        let evidence = "at the least; it changes pages, so choose steps that suit them".into();
+        let call = format!("round_values({}, \"{steps}\")", quoted(&name.text)?);
+        (keys_saved > 0).then_some(Saving { call, keys_saved, evidence })
+    };
+    rests.iter().filter_map(saving).collect()
+}

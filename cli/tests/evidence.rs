@@ -1,0 +1,192 @@
+//! `querystring check` passes only on evidence that covers the traffic, and fails only for what matters.
+
+#[path = "common/check.rs"]
+mod check;
+#[expect(dead_code, reason = "most runs here fail on purpose")]
+mod common;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use check::address;
+use querystring_testkit::server::{Origin, Reply};
+
+const TEXT: &str = "<p>A page with enough words on it to tell it from another page of the same site.</p>";
+
+/// `page` gets the path and the query. Returns the exit status and all that was printed.
+fn checked(
+    page: impl Fn(&str, &str) -> Reply + Send + Sync + 'static,
+    flags: &str,
+    log: &str,
+) -> (i32, String) {
+    let origin = Origin::serving(move |request| {
+        let (path, query) = request.url().split_once('?').unwrap_or((request.url(), ""));
+        page(path, query)
+    });
+    let arguments = format!("check --rate 5000 --origin {} {flags}", address(origin.port()));
+    let output = common::run(&arguments.split_whitespace().collect::<Vec<_>>(), log);
+    (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+}
+
+#[track_caller]
+fn assert_ends((status, text): &(i32, String), expected: i32, words: &str) {
+    assert!(*status == expected && text.contains(words), "{status}: {text}");
+}
+
+fn page(path: &str, more: &str) -> Reply {
+    Reply::page(format!("<h1>{path}</h1>{TEXT}{more}"))
+}
+
+fn status(status: u16) -> Reply {
+    Reply { status, ..Reply::page("") }
+}
+
+fn tagged_pages(count: usize) -> String {
+    (0..count).map(|number| format!("/p{number}?gclid={number}\n")).collect::<Vec<_>>().concat()
+}
+
+#[test]
+fn redirects_within_the_site_are_followed() {
+    let shop = |path: &str, query: &str| match path {
+        "/item" => Reply::redirect(format!("/item/?{query}").trim_end_matches('?')),
+        _ => page(path, if query.contains("gclid") { "9 euros" } else { "10 euros" }),
+    };
+    assert_ends(&checked(shop, "", "/item?gclid=x"), 3, "9 euros");
+}
+
+#[test]
+fn an_origin_that_shows_no_pages_is_no_pass() {
+    let log = tagged_pages(20);
+    let to_www = |path: &str, query: &str| Reply::redirect(&format!("https://www.example{path}?{query}"));
+    assert_ends(&checked(to_www, "", &log), 4, "--host");
+    let to_login = |path: &str, query: &str| match path {
+        "/login" => page(path, ""),
+        _ => Reply::redirect(&format!("/login?next={path}%3F{}", query.replace('=', "%3D"))),
+    };
+    assert_ends(&checked(to_login, "", &log), 4, "--header");
+    assert_ends(&checked(|_, _| page("Back soon", ""), "", &log), 4, "one page for all paths");
+    assert_ends(&checked(|_, _| page("An app", ""), "--accept one-page", &log), 0, "No difference");
+    let forbidding = |path: &str, _: &str| if path == "/p3" { page(path, "") } else { status(403) };
+    assert_ends(&checked(forbidding, "", &log), 4, "403");
+}
+
+#[test]
+fn whatever_a_cache_stores_or_acts_on_is_compared() {
+    for (as_logged, sorted, words) in [
+        ("Cache-Control: s-maxage=18000", "Cache-Control: private", "18000 s"),
+        ("Cache-Control: max-age=60", "Cache-Control: max-age=600", "600 s"),
+        ("Vary: Cookie", "Vary: Accept", "vary"),
+        ("Content-Type: text/html", "Content-Type: text/plain", "plain"),
+        ("Content-Language: de", "Content-Language: fr", "fr"),
+        ("Content-Disposition: inline", "Content-Disposition: attachment", "attachment"),
+    ] {
+        let wiki = move |path: &str, query: &str| {
+            page(path, "").with(if query.starts_with('t') { as_logged } else { sorted })
+        };
+        assert_ends(&checked(wiki, "", "/w?title=T&action=history"), 3, words);
+    }
+}
+
+#[test]
+fn the_sample_finds_the_busy_and_the_suspicious_url_among_many() {
+    let line = |url: &str, size| format!("::1 - - [t] \"GET {url} HTTP/1.1\" 200 {size}\n");
+    let shop = |path: &str, query: &str| page(path, if query == "gclid=sale" { "half price" } else { "" });
+    let rest: String = (0..500).map(|number| line(&format!("/p?gclid={number}"), 100)).collect();
+    for more in [line("/p?gclid=sale", 100).repeat(50), line("/p?gclid=sale", 110)] {
+        assert_ends(&checked(shop, "--sample 5", &(rest.clone() + &more)), 3, "half price");
+    }
+    assert_ends(&checked(shop, "--sample 50", &rest), 0, "100% of those by their changes, and 10% by");
+}
+
+#[test]
+fn what_varies_by_itself_excuses_only_itself() {
+    let api = |is_harmful: bool| {
+        let turn = AtomicUsize::new(0);
+        move |path: &str, query: &str| {
+            let teaser =
+                ["Boots for less", "New hats", "Socks in all sizes"][turn.fetch_add(1, Ordering::SeqCst) % 3];
+            let (locale, price) = if is_harmful && !query.is_empty() { ("de", 9) } else { ("en", 10) };
+            Reply::page(format!(
+                r#"{{"path":"{path}","text":"{TEXT}","teaser":"{teaser}","locale":"{locale}","price":{price}}}"#
+            ))
+        }
+    };
+    assert_ends(&checked(api(true), "", "/api?gclid=1"), 3, "locale");
+    assert_ends(&checked(api(false), "", "/api?gclid=1"), 0, "nonce 1");
+}
+
+#[test]
+fn an_echo_is_harmless_unless_the_origin_sees_the_tag() {
+    let wiki = |path: &str, query: &str| {
+        let back = if query.is_empty() {
+            String::new()
+        } else {
+            format!("&amp;returntoquery={}", query.replace('=', "%3D"))
+        };
+        page(path, &format!(r#"<a href="/login?returnto=Main{back}">Log in</a>"#))
+    };
+    assert_ends(&checked(wiki, "", &tagged_pages(9)), 0, "echo 9");
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let in_hash = "import querystring; sub vcl_init { new f = querystring.filter(); f.add_tracking(); } \
+                   sub vcl_hash { hash_data(f.apply()); return (lookup); }";
+    std::fs::write(&file, in_hash).unwrap();
+    for flags in ["--tracking --key-only", &format!("--vcl {}", file.path().display())] {
+        assert_ends(&checked(wiki, flags, &tagged_pages(9)), 3, "the next visitor");
+    }
+}
+
+#[test]
+fn junk_without_a_page_spoils_no_pass() {
+    let site = |path: &str, _: &str| if path.starts_with("/p") { page(path, "") } else { status(404) };
+    assert_ends(&checked(site, "", &(tagged_pages(20) + "/junk?a&\n/more?b&")), 0, "no_page 2");
+}
+
+#[test]
+fn one_cause_is_told_once_and_can_be_accepted() {
+    let shop =
+        |path: &str, query: &str| page(path, if query.is_empty() { "Hello, guest" } else { "Hello, friend" });
+    let result = checked(shop, "", &tagged_pages(40));
+    assert_ends(&result, 3, "40 URLs, such as");
+    assert!(result.1.lines().count() < 15 && result.1.contains("Hello, friend"), "{}", result.1);
+    for (accepted, expected) in
+        [("gclid", 0), ("gclid@/p*", 0), ("*@/p*", 0), ("gclid@/p1", 3), ("fbclid", 3)]
+    {
+        assert_eq!(
+            checked(shop, &format!("--accept {accepted}"), &tagged_pages(3)).0,
+            expected,
+            "{accepted}"
+        );
+    }
+}
+
+#[test]
+fn retry_after_is_obeyed_within_a_bound() {
+    let busy = |seconds: u32| {
+        let turn = AtomicUsize::new(0);
+        move |path: &str, _: &str| match turn.fetch_add(1, Ordering::SeqCst) {
+            0 => status(429).with(format!("Retry-After: {seconds}")),
+            _ => page(path, ""),
+        }
+    };
+    assert_ends(&checked(busy(1), "", &tagged_pages(2)), 0, "same 2");
+    assert_ends(&checked(busy(3600), "", &tagged_pages(2)), 4, "Requests: 1.");
+}
+
+#[test]
+fn each_rule_is_a_change_of_its_own_and_rounding_is_meant() {
+    let origin = Origin::serving(|request| Reply::page(format!("{:?}", request.target())));
+    for (flags, url, change, expected) in [
+        ("--allow-values s=a", "/?s=b", "allow_values", 3),
+        ("--drop-default p=1", "/?p=1", "drop_default", 3),
+        ("--lower-names", "/?A=1", "lower_names", 3),
+        ("--tidy-path", "//a", "tidy_path", 3),
+        ("--round-values w=10", "/?w=7", "round_values", 0),
+    ] {
+        let (status, result) =
+            check::check(&address(origin.port()), &flags.split(' ').collect::<Vec<_>>(), url);
+        assert_eq!(
+            (status, &result["urls"][0]["at_fault"][0]["change"]),
+            (expected, &change.into()),
+            "{result}"
+        );
+    }
+}
