@@ -4,6 +4,7 @@ use querystring_engine::{Buffer, Criterion, FilterBuilder, LoadBudget, Mode, Opt
 use querystring_testkit::call::Call;
 use querystring_testkit::corpus;
 use querystring_testkit::definition::{Definition, Kind};
+use querystring_testkit::model::Model;
 
 const WHOLE: Options = Options {
     order: Some(Order::Bytes),
@@ -89,8 +90,8 @@ fn compiling_again_after_each_addition_is_charged() {
 
 #[test]
 fn a_quadratic_pattern_gets_its_true_verdict_on_2_kb_in_any_order() {
-    // The second is beyond the automaton and its prefilter.
-    for regex in ["[^=]*token(?!_type)", r"[^=]*token\K(?!_type)"] {
+    // The second needs PCRE2.
+    for regex in ["[^=]*token(?!_type)", "[^=]*token(?!_type)="] {
         for len in [800, 2048] {
             let (definition, state) = (
                 Definition::new(WHOLE).with(Kind::Regex, [regex]),
@@ -126,4 +127,62 @@ fn the_preset_is_held_against_names_under_match_param() {
         kept(&definition, "utm_a=1&gclid=1&gclid&gclid%3D=1&gclidx=1&%67clid=2"),
         "gclid&gclid=1&%67clid=2&utm_a=1"
     );
+}
+
+fn doubts_about(regex: &str) -> String {
+    let mut builder = FilterBuilder::new(Options::default());
+    builder.add(Criterion::Regex(regex.as_bytes()), false).unwrap();
+    builder.take_doubts().concat()
+}
+
+#[test]
+fn only_backreferences_atomic_matching_and_rare_lookaround_need_pcre2() {
+    let names = corpus::list(2000).join("|");
+    let regular = r"\w+_id=.{32}$ [[:word:]]+_id$ .*\x{5f}id.*\d$ a.{40}b.{40}c \Qa.b\E+ \137\p{Lu}\h (?x)a(?#c)b a{x}
+        ^(?!(page|q|id)$).*$ ^((?!page|sort).)*$ ^utm_(?!id$) (?<!user)_id$ ^(?!.*keep).*_id ^.*(?<!_id)$ \bid\b
+        (?<![a-z])id(?![a-z]) ^(?=.*a)(?=.*b) ^(utm_|mc_)(?!id)\w+$ ^(a$|b$)$ (?m)^a$ token(?!_type|_id) ^a|^(?!b+c)d";
+    for regex in regular.split_whitespace().chain([&*names, &format!("(?i){names}")]) {
+        assert_eq!(doubts_about(regex), "", "{regex:.60}");
+    }
+    for regex in [r"(a+)\1", "a++b", "(?>a|ab)c", "(a(?!b+c))+d", "a(?R)?b"] {
+        assert!(doubts_about(regex).contains("needs PCRE2"), "{regex}");
+    }
+}
+
+#[test]
+fn hundreds_of_unanchored_names_are_found_at_the_end_of_a_long_name() {
+    for (count, flags) in [(200, ""), (600, ""), (600, "(?i)"), (2000, "(?i)")] {
+        let names = corpus::list(count).into_iter().filter(|name| name.len() > 5).collect::<Vec<_>>();
+        let definition = Definition::default().with(Kind::Regex, [format!("{flags}{}", names.join("|"))]);
+        let near_misses = names.iter().cycle().flat_map(|name| name[1..].chars().chain(['-']));
+        let long: String = near_misses.take(28_000).collect();
+        let listed = format!("{long}{}", names[names.len() - 1]);
+        assert!(kept(&definition, &format!("{long}&{listed}&{long}x")) == listed, "{flags}{count}");
+    }
+}
+
+/// More threads than there are sets of states, on subjects that overflow each set.
+#[test]
+fn a_lazy_dfa_agrees_with_pcre2_on_many_threads() {
+    let definition = Definition::new(Options { decode: true, ..Options::default() })
+        .with(Kind::Regex, [r"a[ab]{40}-[ab]{40}a\b", "^(?!.*b-b).*a.{30}--.{30}a.*$"]);
+    let (filter, model) = (definition.filter(), Model::new(&definition));
+    let drops = |seed| {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let is_dropped = |_: &u8| {
+            let name: String = (0..rng.usize(80..400))
+                .map(|_| if rng.u8(..20) == 0 { '-' } else { rng.char('a'..='b') })
+                .collect();
+            let url = format!("?{name}{}", ["", "%0a"][rng.usize(..2)]).into_bytes();
+            let result = Call::Apply(Mode::Drop).result(&filter, &url);
+            assert_eq!(result, Call::Apply(Mode::Drop).expected(&model, &url), "{name}");
+            result.unwrap().is_empty()
+        };
+        (0..100).filter(is_dropped).count()
+    };
+    let dropped: usize = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..40).map(|seed| scope.spawn(move || drops(seed))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).sum()
+    });
+    assert!((20..3900).contains(&dropped), "{dropped}");
 }

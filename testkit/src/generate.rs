@@ -158,14 +158,16 @@ fn bounding_rule(rng: &mut Rng) -> Rule {
 
 /// A regex of common and rare syntax. PCRE2 may refuse it.
 pub fn regex(rng: &mut Rng, depth: u8) -> String {
-    const ATOMS: &str = r"a a b b A c _ 1 - ab abc sess . ^ $ \A \z \Z \b \B \d \D \w \W \s \S \n \t \v \h \R \x41 \xe9 \x4 \. \- \< \1 \Qa.\E é ] } { | | (?i) (?-i) (?s) (?m) (?x) \K";
+    const ATOMS: &str = r"a a b b A c _ 1 - ab abc sess . ^ $ \A \z \Z \b \B \d \D \w \W \s \S \n \t \v \h \R \x41 \xe9 \x4 \. \- \< \1 \Qa.\E é ] } { | | (?i) (?-i) (?s) (?m) (?x) \K \G \x{5f} \137 \0 \12 \o{141} \cJ \pL \p{Lu} \N \Q \E (?#c) # (?^) (?U)";
     const MEMBERS: &str = r"a b A Z a-c A-b 0-9 _ - ^ ] [ && \d \W \s \] \b \n \xe9 é [:alpha:] [:upper:] [:lower:] [:^digit:] [:word:] [:punct:]";
     let mut regex = String::new();
     for _ in 0..rng.usize(1..5) {
         let atom = match rng.u8(..10) {
             0..2 if depth > 0 => {
-                let opening =
-                    word(rng, "( ( ( (?: (?: (?i: (?-i: (?= (?! (?> ^(?! ^(?! (?<= (?<! (?<n> (?sm:");
+                let opening = word(
+                    rng,
+                    "( ( ( (?: (?: (?i: (?-i: (?= (?! (?> ^(?! ^(?! (?<= (?<! (?<n> (?sm: (?| (?x:",
+                );
                 format!("{opening}{})", self::regex(rng, depth - 1))
             }
             2 => format!("[{}{}]", word(rng, MEMBERS), words(rng, MEMBERS, 3)),

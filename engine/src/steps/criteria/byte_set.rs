@@ -7,11 +7,7 @@ impl ByteSet {
     pub(super) const ALL: Self = Self([u64::MAX; 4]);
 
     pub(super) fn of(is_member: impl Fn(u8) -> bool) -> Self {
-        let mut set = Self::default();
-        for byte in (0..=u8::MAX).filter(|&byte| is_member(byte)) {
-            set.0[usize::from(byte / 64)] |= 1 << (byte % 64);
-        }
-        set
+        (0..=u8::MAX).fold(Self::default(), |set, byte| set.with(byte, is_member(byte)))
     }
 
     pub(super) fn range(low: u8, high: u8) -> Self {
@@ -19,9 +15,7 @@ impl ByteSet {
     }
 
     pub(super) fn one(byte: u8) -> Self {
-        let mut set = Self::default();
-        set.0[usize::from(byte / 64)] = 1 << (byte % 64);
-        set
+        Self::default().with(byte, true)
     }
 
     /// Its only member. With `any_case`, a letter in both cases counts as its lower case.
@@ -62,8 +56,10 @@ impl ByteSet {
         Self(std::array::from_fn(|at| self.0[at] | other.0[at]))
     }
 
-    pub(super) fn intersection(self, other: Self) -> Self {
-        Self(std::array::from_fn(|at| self.0[at] & other.0[at]))
+    pub(super) fn with(mut self, byte: u8, is_member: bool) -> Self {
+        let word = &mut self.0[usize::from(byte / 64)];
+        *word = *word & !(1 << (byte % 64)) | u64::from(is_member) << (byte % 64);
+        self
     }
 
     pub(super) fn negated_if(self, negate: bool) -> Self {

@@ -17,8 +17,8 @@ use crate::query::url::Param;
 
 /// Subjects up to this length are decoded and folded without the heap.
 const INLINE_SUBJECT: usize = 2048;
-/// PCRE2 calls the allocator, whose deep frames need the rest of that stack.
-const INLINE_SUBJECT_WITH_PCRE2: usize = 256;
+/// Some regexes call the allocator, whose deep frames need the rest of that stack.
+const INLINE_SUBJECT_BESIDE_ALLOCATOR: usize = 256;
 
 pub(crate) struct Criteria {
     pub(crate) prefilter: AnyPrefilter,
@@ -63,7 +63,7 @@ pub(crate) struct FullTest {
     exceptions: Vec<(Subject, Matcher)>,
     decode: bool,
     fold_case: bool,
-    uses_pcre2: bool,
+    may_allocate: bool,
 }
 
 impl FullTest {
@@ -78,9 +78,10 @@ impl FullTest {
             };
             [Subject::Name, Subject::Param].into_iter().filter_map(matcher).collect()
         });
-        let uses_pcre2 =
-            entries.iter().any(|entry| matches!(&entry.pattern, Pattern::Regex(regex) if regex.uses_pcre2()));
-        Self { criteria, exceptions, decode: options.decode, fold_case: options.ignore_case, uses_pcre2 }
+        let may_allocate = entries
+            .iter()
+            .any(|entry| matches!(&entry.pattern, Pattern::Regex(regex) if regex.may_allocate()));
+        Self { criteria, exceptions, decode: options.decode, fold_case: options.ignore_case, may_allocate }
     }
 
     pub(crate) fn test<'a>(&'a self, param: Param<'_>, budget: &mut MatchBudget<'a>) -> Verdict {
@@ -113,8 +114,8 @@ impl FullTest {
     #[inline(never)]
     fn test_decoded<'a>(&self, matcher: &'a Matcher, raw: &[u8], budget: &mut MatchBudget<'a>) -> Verdict {
         let test = |subject: &[u8]| matcher.test(subject, budget);
-        let verdict = if self.uses_pcre2 {
-            with_decoded::<INLINE_SUBJECT_WITH_PCRE2, _>(raw, self.decode, self.fold_case, test)
+        let verdict = if self.may_allocate {
+            with_decoded::<INLINE_SUBJECT_BESIDE_ALLOCATOR, _>(raw, self.decode, self.fold_case, test)
         } else {
             with_decoded::<INLINE_SUBJECT, _>(raw, self.decode, self.fold_case, test)
         };

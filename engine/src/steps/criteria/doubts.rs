@@ -34,7 +34,7 @@ fn doubt(Entry { kind, source, subject, pattern, .. }: &Entry) -> Option<&'stati
     Some(match pattern {
         Pattern::Regex(regex) => return regex.uses_pcre2().then_some(
             "it needs PCRE2, which is slower and can give up. Avoid backreferences, atomic matching and lookaround \
-             inside a repeat",
+             in the middle of a pattern",
         ),
         _ if matches!(kind, Kind::Tracking | Kind::Glob) => return None,
         _ if has_unseen_letter(source) => {

@@ -4,22 +4,28 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::caches::{CacheKey, Caches};
+
 /// In bytes of text, with a surcharge for the entries that are dear to compile.
 const MOST_WEIGHT: usize = 64 << 20;
-/// Steps of building automata, for all of them and for one.
-const MOST_STEPS: usize = 24_000_000;
-const MOST_STEPS_AT_ONCE: usize = 4_000_000;
 
 /// What some filters may cost to compile between them. Clones share one budget.
 ///
-/// Once the share for automata is spent, regexes run in PCRE2. Past the limit on size, criteria are refused.
+/// Once the share for tables is spent, regexes run as lazy DFAs. Past the limit on size, criteria are refused.
 #[derive(Clone, Debug, Default)]
 pub struct LoadBudget(Arc<Spent>);
 
 #[derive(Debug, Default)]
 struct Spent {
     weight: AtomicUsize,
-    steps: AtomicUsize,
+    shares: [AtomicUsize; 2],
+    caches: Arc<Caches>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Share {
+    Nfas,
+    Tables,
 }
 
 impl LoadBudget {
@@ -30,22 +36,25 @@ impl LoadBudget {
         })
     }
 
-    /// Lends `build` a part of the steps that are left, so that a hopeless one leaves some for the rest.
-    pub(super) fn attempt<T>(&self, build: impl FnOnce(&mut Steps) -> Option<T>) -> Option<T> {
-        let lent = MOST_STEPS_AT_ONCE.min(MOST_STEPS.saturating_sub(self.0.steps.load(Relaxed)) / 4);
-        let mut steps = Steps(lent);
-        let built = build(&mut steps);
-        self.0.steps.fetch_add(lent - steps.0, Relaxed);
+    /// Lends `build` a part of the bytes that are left, so that a hopeless one leaves some for the rest.
+    /// It says how many it took.
+    pub(super) fn attempt<T>(
+        &self,
+        share: Share,
+        build: impl FnOnce(usize) -> Option<(usize, T)>,
+    ) -> Option<T> {
+        let (in_all, at_once): (usize, usize) = match share {
+            Share::Nfas => (128 << 20, 16 << 20),
+            Share::Tables => (8 << 20, 512 << 10),
+        };
+        let spent = &self.0.shares[share as usize];
+        let lent = at_once.min(in_all.saturating_sub(spent.load(Relaxed)) / 4);
+        let (taken, built) = build(lent).unzip();
+        spent.fetch_add(taken.unwrap_or(lent), Relaxed);
         built
     }
-}
 
-/// What one attempt has left.
-pub(crate) struct Steps(usize);
-
-impl Steps {
-    pub(super) fn take(&mut self, count: usize) -> Option<()> {
-        self.0 = self.0.checked_sub(count)?;
-        Some(())
+    pub(super) fn cache_key(&self) -> CacheKey {
+        CacheKey::new(&self.0.caches)
     }
 }

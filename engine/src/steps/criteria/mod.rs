@@ -2,6 +2,7 @@
 
 mod affixes;
 mod byte_set;
+mod caches;
 mod compiled;
 mod criterion;
 mod doubts;

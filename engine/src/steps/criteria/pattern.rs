@@ -103,22 +103,20 @@ impl Pattern {
         }
     }
 
-    /// What matches from the subject's start exactly when this does.
+    /// The regex that matches exactly when this does.
     pub(super) fn exact_ast(&self) -> Option<Ast> {
         let (any, literal) = (Ast::anything, Ast::literal);
+        let whole = |items: Vec<Ast>| vec![Ast::START, Ast::Concat(items), Ast::END];
         Some(Ast::Concat(match self {
-            Self::Exact(bytes) => vec![literal(bytes), Ast::end()],
-            Self::Prefix(bytes) => vec![literal(bytes)],
-            Self::Suffix(bytes) => vec![any(), literal(bytes), Ast::end()],
-            Self::Infix(bytes) => vec![any(), literal(bytes)],
-            Self::Wildcard(pattern) => {
-                let atom = |&byte: &u8| if byte == b'*' { any() } else { literal(&[byte]) };
-                pattern.iter().map(atom).chain([Ast::end()]).collect()
-            }
-            Self::Glob(glob) => {
-                glob.sets()?.map(|set| set.map_or_else(any, Ast::Byte)).chain([Ast::end()]).collect()
-            }
-            Self::Regex(regex) => vec![any(), regex.exact_ast()?.clone()],
+            Self::Exact(bytes) => whole(vec![literal(bytes)]),
+            Self::Prefix(bytes) => vec![Ast::START, literal(bytes)],
+            Self::Suffix(bytes) => vec![literal(bytes), Ast::END],
+            Self::Infix(bytes) => vec![literal(bytes)],
+            Self::Wildcard(pattern) => whole(
+                pattern.iter().map(|&byte| if byte == b'*' { any() } else { literal(&[byte]) }).collect(),
+            ),
+            Self::Glob(glob) => whole(glob.sets()?.map(|set| set.map_or_else(any, Ast::one_of)).collect()),
+            Self::Regex(regex) => return regex.exact_ast().cloned(),
         }))
     }
 }

@@ -9,7 +9,7 @@ use crate::options::Options;
 use crate::steps::criteria::criterion::Entry;
 use crate::steps::criteria::load_budget::LoadBudget;
 use crate::steps::criteria::pattern::Pattern;
-use crate::steps::criteria::regex::{Ast, Dfa};
+use crate::steps::criteria::regex::{Dfa, Lazy};
 
 /// With more, the full test is about as cheap.
 const MOST_NEEDLES: usize = 8;
@@ -58,7 +58,7 @@ impl Prefilter for Automaton {
     fn settle<S: Simd>(&self, simd: S, subject: &Window, len: usize) -> Option<bool> {
         match &self.scan {
             Some(scan) if scan.finds(simd, subject, len) => None,
-            _ if len == HEAD => None,
+            _ if len == HEAD || subject[len.saturating_sub(1)] == b'\n' => None,
             _ => Some(self.dfa.matches_short(subject, len)),
         }
     }
@@ -126,9 +126,9 @@ fn one_automaton(entries: &[Entry], options: Options, budget: &LoadBudget) -> Op
     for entry in entries {
         let branches = if entry.except { &mut exceptions } else { &mut criteria };
         branches.push(entry.pattern.exact_ast()?);
-        branches.extend(with_value(entry, options).map(|prefix| Ast::literal(&prefix)));
+        branches
+            .extend(with_value(entry, options).and_then(|prefix| Pattern::Prefix(prefix.into()).exact_ast()));
     }
     (!criteria.is_empty()).then_some(())?;
-    let ast = Ast::Concat(vec![Ast::not_ahead(Ast::Either(exceptions)), Ast::Either(criteria)]);
-    budget.attempt(|steps| Dfa::new(&ast, steps))
+    Dfa::new(&Lazy::new(&criteria, &exceptions, false, budget)?, budget)
 }

@@ -18,7 +18,6 @@ const MOST_SLOTS: usize = 1 << 22;
 pub(super) struct Table {
     /// For each first byte, a mask of the bytes that are hashed: no more than its shortest prefix has.
     stem_masks: [u64; 256],
-    multiplier: u64,
     shift: u32,
     /// For each hash, an offset in bytes into `literals`.
     slots: Box<[u32]>,
@@ -37,8 +36,7 @@ impl Table {
         let stems: FxHashSet<u64> = wanted.iter().map(stem_of).collect();
         let size = (stems.len() * SLOTS_PER_STEM).next_power_of_two().clamp(256, MOST_SLOTS);
         let shift = 64 - size.ilog2();
-        let multiplier = best_multiplier(&stems, shift);
-        let slot_of = |literal: &Literal| slot(stem_of(literal), multiplier, shift);
+        let slot_of = |literal: &Literal| slot(stem_of(literal), shift);
 
         wanted.sort_unstable_by(|a, b| slot_of(a).cmp(&slot_of(b)).then_with(|| a.cmp(b)));
         wanted.dedup();
@@ -53,7 +51,7 @@ impl Table {
                 literals.extend(followers);
             }
         }
-        Self { stem_masks, multiplier, shift, slots: slots.into(), literals: literals.into() }
+        Self { stem_masks, shift, slots: slots.into(), literals: literals.into() }
     }
 
     /// Whether the subject has one of the literals, or `None` if that one is not sure.
@@ -62,7 +60,7 @@ impl Table {
         let stem =
             stem(self.stem_masks[usize::from(subject[0])], first_word(subject) & word::first_bytes(len), len);
         // SAFETY: the shift leaves a number below the count of slots.
-        let offset = *unsafe { self.slots.get_unchecked(slot(stem, self.multiplier, self.shift)) } as usize;
+        let offset = *unsafe { self.slots.get_unchecked(slot(stem, self.shift)) } as usize;
         // SAFETY: each slot holds a literal's offset.
         let mut literal = unsafe { &*self.literals.as_ptr().byte_add(offset) };
         if !literal.is_sure {
@@ -89,17 +87,6 @@ fn stem(mask: u64, first_word: u64, len: usize) -> u64 {
 
 #[inline(always)]
 #[expect(clippy::cast_possible_truncation, reason = "the shift leaves at most 22 bits")]
-fn slot(stem: u64, multiplier: u64, shift: u32) -> usize {
-    (stem.wrapping_mul(multiplier) >> shift) as usize
-}
-
-/// Of a few, the one with which the fewest stems share a slot.
-fn best_multiplier(stems: &FxHashSet<u64>, shift: u32) -> u64 {
-    const FIRST: u64 = 0x9e37_79b9_7f4a_7c15;
-    let tries = (100_000 / (stems.len() + 1)).min(32);
-    let slots_used = |&multiplier: &u64| {
-        stems.iter().map(|&stem| slot(stem, multiplier, shift)).collect::<FxHashSet<_>>().len()
-    };
-    let candidates = std::iter::successors(Some(FIRST), |last| Some(last.wrapping_mul(FIRST)));
-    candidates.take(tries).max_by_key(slots_used).unwrap_or(FIRST)
+fn slot(stem: u64, shift: u32) -> usize {
+    (stem.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> shift) as usize
 }

@@ -1,81 +1,51 @@
 //! A regex as a tree, and the literals that its matches must hold.
 
+use regex_syntax::hir::Look;
+
 use crate::steps::criteria::byte_set::ByteSet;
 
-#[derive(Clone)]
+/// No subject holds NUL, so it stands for a newline that ends the subject. That makes `$` the end of a line.
+pub(super) const FINAL_NEWLINE: u8 = 0;
+
+#[derive(Clone, PartialEq)]
 pub(crate) enum Ast {
     Byte(ByteSet),
     Concat(Vec<Ast>),
     Either(Vec<Ast>),
-    Repeat {
-        sub: Box<Ast>,
-        min: u32,
-        max: Option<u32>,
-    },
-    /// The start of the subject. Every other anchor is spelt with lookaround.
-    Start,
-    /// A lookbehind holds no lookaround of its own.
-    Look {
-        sub: Box<Ast>,
-        is_behind: bool,
-        is_negated: bool,
-    },
+    Repeat { sub: Box<Ast>, min: u32, max: Option<u32> },
+    Anchor(Look),
+    Around { sub: Box<Ast>, is_behind: bool, is_negated: bool },
 }
 
 impl Ast {
     pub(super) const EMPTY: Self = Self::Concat(Vec::new());
-    const ANY_BYTE: Self = Self::Byte(ByteSet::ALL);
+    pub(crate) const START: Self = Self::Anchor(Look::Start);
+    pub(crate) const END: Self = Self::Anchor(Look::End);
+    pub(super) const DOLLAR: Self = Self::Anchor(Look::EndLF);
+
+    pub(crate) fn one_of(set: ByteSet) -> Self {
+        Self::Byte(set.with(FINAL_NEWLINE, set.contains(b'\n')))
+    }
 
     pub(crate) fn literal(bytes: &[u8]) -> Self {
-        Self::Concat(bytes.iter().map(|&byte| Self::Byte(ByteSet::one(byte))).collect())
+        Self::Concat(bytes.iter().map(|&byte| Self::one_of(ByteSet::one(byte))).collect())
     }
 
     pub(crate) fn anything() -> Self {
-        Self::Repeat { sub: Box::new(Self::ANY_BYTE), min: 0, max: None }
+        Self::Byte(ByteSet::ALL).repeat(0, None)
     }
 
-    fn look(self, is_behind: bool, is_negated: bool) -> Self {
-        Self::Look { sub: Box::new(self), is_behind, is_negated }
+    pub(super) fn repeat(self, min: u32, max: Option<u32>) -> Self {
+        Self::Repeat { sub: Box::new(self), min, max }
     }
 
-    pub(crate) fn not_ahead(self) -> Self {
-        self.look(false, true)
+    pub(super) fn around(self, is_behind: bool, is_negated: bool) -> Self {
+        Self::Around { sub: Box::new(self), is_behind, is_negated }
     }
 
-    pub(crate) fn end() -> Self {
-        Self::ANY_BYTE.not_ahead()
-    }
-
-    pub(super) fn line_end() -> Self {
-        Self::Byte(ByteSet::one(b'\n').negated_if(true)).not_ahead()
-    }
-
-    /// The end, or before a final newline.
-    pub(super) fn last_line_end() -> Self {
-        Self::Concat(vec![Self::line_end(), Self::Concat(vec![Self::ANY_BYTE; 2]).not_ahead()])
-    }
-
-    /// No line starts after a final newline.
-    pub(super) fn line_start() -> Self {
-        let after_newline = vec![Self::literal(b"\n").look(true, false), Self::ANY_BYTE.look(false, false)];
-        Self::Either(vec![Self::Start, Self::Concat(after_newline)])
-    }
-
-    pub(super) fn word_boundary(is_negated: bool) -> Self {
-        let word = || Self::Byte(ByteSet::of(|byte| byte.is_ascii_alphanumeric() || byte == b'_'));
-        let after = |is_word: bool| {
-            Self::Concat(vec![word().look(true, !is_word), word().look(false, is_word != is_negated)])
-        };
-        Self::Either(vec![after(true), after(false)])
-    }
-
-    pub(super) fn has_lookaround(&self) -> bool {
-        match self {
-            Self::Byte(_) | Self::Start => false,
-            Self::Concat(items) | Self::Either(items) => items.iter().any(Self::has_lookaround),
-            Self::Repeat { sub, .. } => sub.has_lookaround(),
-            Self::Look { .. } => true,
-        }
+    /// What it is a sequence of.
+    pub(super) fn items(&self) -> &[Self] {
+        if let Self::Concat(items) = self { items } else { std::slice::from_ref(self) }
     }
 
     fn only_byte(&self, any_case: bool) -> Option<u8> {
@@ -86,7 +56,7 @@ impl Ast {
     pub(crate) fn anchored_prefixes(&self, any_case: bool) -> Option<Vec<Vec<u8>>> {
         match self {
             Self::Concat(items) => match items.split_first()? {
-                (Self::Start, rest) => Self::prefixes(rest, any_case),
+                (Self::Anchor(Look::Start), rest) => Self::prefixes(rest, any_case),
                 (first, _) => first.anchored_prefixes(any_case),
             },
             Self::Either(branches) => union(branches, |branch| branch.anchored_prefixes(any_case)),
@@ -94,9 +64,9 @@ impl Ast {
         }
     }
 
-    fn prefixes(items: &[Self], any_case: bool) -> Option<Vec<Vec<u8>>> {
+    pub(super) fn prefixes(items: &[Self], any_case: bool) -> Option<Vec<Vec<u8>>> {
         let items =
-            &items[items.iter().position(|item| !matches!(item, Self::Start | Self::Look { .. }))?..];
+            &items[items.iter().position(|item| !matches!(item, Self::Anchor(_) | Self::Around { .. }))?..];
         let of_one = |item: &Self| Self::prefixes(std::slice::from_ref(item), any_case);
         match &items[0] {
             Self::Concat(inner) => Self::prefixes(inner, any_case),
@@ -130,7 +100,7 @@ impl Ast {
                 };
                 union(branches, longest).into_iter().collect()
             }
-            Self::Repeat { sub, min: 1.., .. } | Self::Look { sub, is_negated: false, .. } => {
+            Self::Repeat { sub, min: 1.., .. } | Self::Around { sub, is_negated: false, .. } => {
                 sub.required_literals(any_case)
             }
             _ => Vec::new(),

@@ -1,47 +1,58 @@
-//! Regexes as fully built DFAs: linear time, no allocation and nothing kept for each thread.
+//! A lazy DFA with all its states built, as a table: no allocation, and nothing kept between calls.
 
 use rustc_hash::FxHashMap;
 
-use super::ast::Ast;
-use super::determinise::Determiniser;
-use super::nfa::Nfa;
+use super::ast::FINAL_NEWLINE;
+use super::lazy::Lazy;
 use crate::machine::padded::Window;
 use crate::machine::scratch::narrow;
 use crate::machine::word;
-use crate::steps::criteria::load_budget::Steps;
+use crate::steps::criteria::load_budget::{LoadBudget, Share};
 
 pub(crate) struct Dfa {
-    classes: [u8; 256],
+    /// The column of each byte. NUL has the last, which leaves every state as it is. The first is for a final newline.
+    classes: [u16; 256],
     /// A row for each state: the next state's row for each class, then whether the state accepts at the end.
-    /// The first two rows are for the states whose verdict is fixed. NUL leaves every state as it is.
+    /// The first two rows are for the states whose verdict is fixed.
     table: Box<[u32]>,
     class_count: usize,
     start: usize,
+    is_reverse: bool,
 }
 
 impl Dfa {
-    /// It matches the subjects that start with a match of `ast`. `None` if the steps run out.
-    pub(crate) fn new(ast: &Ast, steps: &mut Steps) -> Option<Self> {
-        let nfa = Nfa::new(ast, steps)?;
-        let (examples, classes) = nfa.byte_classes(steps)?;
-        let mut determiniser = Determiniser::new(&nfa, steps);
-        let mut states = vec![determiniser.start()?];
+    /// `None` if it has too many states.
+    pub(crate) fn new(lazy: &Lazy, budget: &LoadBudget) -> Option<Self> {
+        budget.attempt(Share::Tables, |limit| Self::within(&lazy.unforgetting(limit)?, limit))
+    }
+
+    fn within(lazy: &Lazy, limit: usize) -> Option<(usize, Self)> {
+        let (mut cache, mut examples, mut classes) = (lazy.dfa.create_cache(), vec![FINAL_NEWLINE], [0; 256]);
+        for byte in 1..=u8::MAX {
+            let class = |byte| lazy.dfa.byte_classes().get(byte);
+            examples.extend((byte == 1 || class(byte) != class(byte - 1)).then_some(byte));
+            classes[usize::from(byte)] = u16::try_from(examples.len() - 1).ok()?;
+        }
+        classes[0] = u16::try_from(examples.len()).ok()?;
+        let (class_count, width) = (examples.len() + 1, examples.len() + 2);
+
+        let mut states = vec![lazy.start(&mut cache)?];
         let (mut numbers, mut edges, mut accepts) =
             (FxHashMap::from_iter([(states[0], 0)]), Vec::new(), Vec::new());
         while let Some(&state) = states.get(accepts.len()) {
-            determiniser.steps.take(examples.len())?;
-            edges.push(accepts.len());
-            for &byte in &examples[1..] {
-                let next = determiniser.next(state, byte)?;
+            (4 * edges.len() < limit).then_some(())?;
+            let settled = lazy.settled(state);
+            for &byte in &examples {
+                let next = if settled.is_some() { state } else { lazy.next(&mut cache, state, byte)? };
                 edges.push(*numbers.entry(next).or_insert_with(|| {
                     states.push(next);
                     states.len() - 1
                 }));
             }
-            accepts.push(determiniser.accepts_at_end(state)?);
+            edges.push(accepts.len());
+            accepts.push(lazy.accepts_at_end(&mut cache, state)?);
         }
 
-        let (class_count, width) = (examples.len(), examples.len() + 1);
         let can_change = verdicts_that_can_change(&edges, &accepts, class_count);
         let row =
             |state: usize| narrow(width * if can_change[state] { 2 + state } else { accepts[state].into() });
@@ -49,7 +60,11 @@ impl Dfa {
         for (edges, &accepts) in edges.chunks(class_count).zip(&accepts) {
             table.extend(edges.iter().map(|&next| row(next)).chain([u32::from(accepts)]));
         }
-        Some(Self { classes, table: table.into(), class_count, start: row(0) as usize })
+        let (start, is_reverse) = (row(0) as usize, lazy.dfa.get_nfa().is_reverse());
+        Some((
+            cache.memory_usage().max(4 * table.len()),
+            Self { classes, table: table.into(), class_count, start, is_reverse },
+        ))
     }
 
     #[inline(always)]
@@ -58,19 +73,23 @@ impl Dfa {
         unsafe { *self.table.as_ptr().add(self.classes[usize::from(byte)].into()).add(state) as usize }
     }
 
-    pub(crate) fn matches(&self, subject: &[u8]) -> bool {
-        let mut state = self.start;
-        for &byte in subject {
-            state = self.next(state, byte);
-            if state <= self.class_count + 1 {
-                break;
-            }
-        }
+    pub(super) fn matches(&self, subject: &[u8]) -> bool {
+        let line = subject.strip_suffix(b"\n");
+        let newline = |state: usize| if line.is_some() { self.table[state] as usize } else { state };
+        let next = |state, &byte: &u8| {
+            if state <= self.class_count + 1 { Err(state) } else { Ok(self.next(state, byte)) }
+        };
+        let mut bytes = line.unwrap_or(subject).iter();
+        let (Ok(state) | Err(state)) = if self.is_reverse {
+            bytes.try_rfold(newline(self.start), next)
+        } else {
+            bytes.try_fold(self.start, next).map(newline)
+        };
         self.table[state + self.class_count] != 0
     }
 
-    /// For the first `len` bytes of a window. It reads a fixed number, with NULs after the end, since
-    /// a loop's end would be mispredicted.
+    /// For the first `len` bytes of a window, which do not end in a newline, read forward. It reads a fixed
+    /// number, with NULs after the end, since a loop's end would be mispredicted.
     #[inline(always)]
     pub(crate) fn matches_short(&self, subject: &Window, len: usize) -> bool {
         let (words, mut state) = (subject.as_chunks().0, self.start);

@@ -1,14 +1,15 @@
-//! Regexes. PCRE2 checks each one, a DFA runs it if it can, and PCRE2 runs the rest.
+//! Regexes. PCRE2 checks each one, an automaton runs it if it is regular, and PCRE2 runs the rest.
 
 mod ast;
-mod determinise;
 mod dfa;
-mod nfa;
+mod lazy;
+mod lookaround;
 mod parse;
 mod pcre;
 mod strategy;
 
 pub(super) use ast::Ast;
 pub(super) use dfa::Dfa;
+pub(super) use lazy::Lazy;
 pub(crate) use pcre::MatchBudget;
 pub(crate) use strategy::Regex;

@@ -10,6 +10,7 @@ use std::ptr::{self, NonNull};
 use pcre2_sys as sys;
 
 use crate::error::Warning;
+use crate::steps::criteria::byte_set::ByteSet;
 use crate::steps::criteria::verdict::Verdict;
 
 /// Steps that each run of a regex has for itself, for each byte of the subject and one more.
@@ -88,6 +89,16 @@ impl Drop for Code {
 /// The size of the compiled pattern, or why PCRE2 refuses it.
 pub(super) fn check(pattern: &[u8]) -> Result<usize, String> {
     Code::compile(pattern, 0).map(|code| code.size())
+}
+
+/// The bytes that a class or an escape matches. `None` if PCRE2 refuses it.
+pub(super) fn bytes_of(atom: &[u8], caseless: bool) -> Option<ByteSet> {
+    let code = Code::compile(atom, if caseless { sys::PCRE2_CASELESS } else { 0 }).ok()?;
+    let Session { data, context } = &Session::new()?;
+    // SAFETY: the code and the session are live, and the subject's length is given.
+    Some(ByteSet::of(|byte| unsafe {
+        sys::pcre2_match_8(code.0.as_ptr(), &raw const byte, 1, 0, 0, data.as_ptr(), context.as_ptr()) >= 0
+    }))
 }
 
 pub(super) struct Pcre {
