@@ -133,7 +133,9 @@ impl<'a> Call<'a> {
             };
             // SAFETY: it is a VCL string, and not null.
             let url = (!start.is_null()).then(|| unsafe { Url::from_ptr(start) })?;
-            let mut sink = Workspace::new(self);
+            // After an overflow, `set` keeps the header that a visitor sent, and Varnish 6.0 lets a fetch go on.
+            let is_closed = given.is_some() && self.ctx.is_backend() && self.ctx.has_overflowed();
+            let mut sink = Workspace { is_closed, ..Workspace::new(self) };
             #[cfg(feature = "fault-injection")]
             inject_fault(url, &mut sink);
             body(url, &mut sink)
@@ -161,6 +163,7 @@ pub(crate) struct Workspace<'call, 'a> {
     reservation: Reservation<'a>,
     /// Whether [`SPARED`] bytes are held back, or half of what is free if that is less.
     is_sparing: bool,
+    is_closed: bool,
     has_fallen_back: bool,
 }
 
@@ -170,13 +173,19 @@ const SPARED: usize = 8192;
 impl<'call, 'a> Workspace<'call, 'a> {
     #[inline]
     fn new(call: &'call Call<'a>) -> Self {
-        Self { call, reservation: Reservation::new(call.ctx), is_sparing: false, has_fallen_back: false }
+        Self {
+            call,
+            reservation: Reservation::new(call.ctx),
+            is_sparing: false,
+            is_closed: false,
+            has_fallen_back: false,
+        }
     }
 }
 
 impl Sink for Workspace<'_, '_> {
     fn buffer(&mut self, _enough: usize) -> &mut [u8] {
-        let space = self.reservation.space();
+        let space = if self.is_closed { &mut [] } else { self.reservation.space() };
         let len = if self.is_sparing { space.len() - SPARED.min(space.len() / 2) } else { space.len() };
         &mut space[..len]
     }

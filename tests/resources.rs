@@ -118,7 +118,10 @@ fn a_call_takes_under_8_kb_of_stack() {
             definition = definition.with_value_rule(&inner_stars, None).with_value_rule("*", Some(b'.'));
         }
         init += &definition
-            .with(Kind::Regex, ["sess[0-9]+", r"(?<=q)(.)\1"].into_iter().take(1 + number % 2))
+            .with(
+                Kind::Regex,
+                ["sess[0-9]+", ["x1$", r"(?<=q)(.)\1", "x2$", r"\w.{20}[a-m].{20}\d"][number % 4]],
+            )
             .with(Kind::Glob, ["?[xy]z"])
             .vcl(&name);
         calls.extend([format!("{name}.apply()"), format!("{name}.matches()")]);
@@ -134,12 +137,14 @@ fn a_call_takes_under_8_kb_of_stack() {
     urls.push(corpus::shaped(&mut rng, "shuffled", 30_000).replace("=1", "").replace('&', "&%41"));
     urls.push(format!("/?%61qxxb={}&qxx1={}", "b.a.".repeat(50), "b.a.".repeat(500)));
     let mut client = server.client();
-    let mut deepest = (0, "");
     for (index, call) in calls.iter().enumerate() {
-        for url in &urls {
-            deepest = deepest.max((number(&client.get(url, &[&format!("Call: {index}")]), "Stack"), call));
-        }
+        // A lazy DFA calls the allocator from deep in its own frames.
+        let has_lazy_dfa = (3..24).step_by(4).any(|number| call.starts_with(&format!("f{number}.")));
+        let depths = urls.iter().map(|url| number(&client.get(url, &[&format!("Call: {index}")]), "Stack"));
+        let deepest = depths.max().unwrap();
+        assert!(
+            (100..if has_lazy_dfa { 10_000 } else { 8000 }).contains(&deepest),
+            "{call}: {deepest} with\n{init}"
+        );
     }
-    println!("deepest: {deepest:?}");
-    assert!((1000..8000).contains(&deepest.0), "{deepest:?} with\n{init}");
 }

@@ -73,7 +73,7 @@ for job in "$@"; do
         ;;
     fuzz) need_command c++ g++ ;;
     rpm) need_command rpmbuild rpm ;;
-    bench) need_command wrk wrk ;;
+    bench) need_command wrk wrk && need_command valgrind valgrind ;;
     docs) need_command rst2man python3-docutils ;;
     deb) need_command dpkg-shlibdeps dpkg-dev && need_command lintian lintian ;;
     matrix) need_command debootstrap debootstrap ;;

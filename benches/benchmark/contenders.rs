@@ -10,8 +10,9 @@ use querystring_testkit::server::Stage;
 pub(crate) const CALLS: [&str; 6] = ["starter", "apply", "list100", "keep", "sort", "querysort"];
 pub(crate) const REGEXES: [&str; 7] =
     ["all_but", "without", "any_case", "ahead", "behind", "names", "dot_star"];
-/// The starter with one more option, which no rival has.
-pub(crate) const OPTIONS: [&str; 5] = ["natural", "dedupe", "decode", "ignore_case", "respell"];
+/// The starter with one option less or more, which no rival has.
+pub(crate) const OPTIONS: [&str; 7] =
+    ["no_repair", "natural", "dedupe", "decode", "ignore_case", "respell", "bounded"];
 
 pub(crate) const RIVALS: [&str; 4] =
     ["libvmod-querystring", "regsuball+std", "std.querysort", "libvmod-querysort"];

@@ -4,7 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use querystring_engine::{Buffer, Mode, Options, Order, Url};
+use querystring_engine::{Mode, Options, Order};
 use querystring_testkit::call::Call;
 use querystring_testkit::corpus;
 use querystring_testkit::definition::{Definition, Kind};
@@ -20,7 +20,6 @@ pub(crate) fn run() {
     criteria();
     long_subjects();
     threads();
-    backtracking();
 }
 
 fn ratio(jobs: &[Job; 2]) -> Samples {
@@ -80,6 +79,12 @@ fn long_subjects() {
         Job::new((APPLY, definition), vec![format!("/?v={}", corpus::list(count).join(","))])
     });
     println!("sort_values, 3,000 to 30,000 items: {:.1} times the time", ratio(&sets));
+    for (start, piece) in [("", "/a/../"), ("", "//"), ("/?", "Limit=7&sort=x&page=1&")] {
+        let jobs = [8000, 80_000].map(|len| {
+            Job::new(corpus::workload("bounded"), vec![start.to_owned() + &piece.repeat(len / piece.len())])
+        });
+        println!("each rule on {piece} repeated, 8 to 80 KB: {:.1} times the time", ratio(&jobs));
+    }
     let mut rng = Rng::with_seed(1);
     for (shape, url) in [
         ("one name", format!("/?{}z", "abcdefghij".repeat(3000))),
@@ -110,21 +115,4 @@ fn threads() {
     let [sharing, apart] = [1, 2].map(|turn| times[turn].over(&times[0]));
     println!("\nBeside a second thread, a call takes {sharing:.2} times as long if they share the filter,");
     println!("and {apart:.2} times if each has its own.");
-}
-
-fn backtracking() {
-    println!("\nA call on 30 KB of names that make a regex backtrack.\n");
-    for regex in [r"^(a+)+\1$", r"(?=a)(a|aa)*b?$", r"(?=.).*.*.*.*[0-9]", r"(a*)*\1$(?<!-)\K"] {
-        let filter = Definition::default().with(Kind::Regex, [regex]).filter();
-        let slowest = [15, 40, 1000, 30_000].map(|len| {
-            let url = format!("/?{}", vec!["a".repeat(len - 2) + "-"; 30_000 / len].join("&"));
-            let time = |_| {
-                let start = Instant::now();
-                filter.apply(Url::new(url.as_bytes()), Mode::Drop, &mut Buffer::default());
-                start.elapsed().as_secs_f64() * 1e3
-            };
-            samples::alternate(5, 1, time)[0].median()
-        });
-        println!("{regex:24}{:.0} ms", slowest.into_iter().fold(0.0, f64::max));
-    }
 }

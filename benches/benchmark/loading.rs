@@ -45,7 +45,8 @@ pub(crate) fn run() {
     };
     measure("2,500 regexes name.*=", b"", &regexes(2500, "name.*="));
     measure("2,500 regexes name.*a.{20}", b"", &regexes(2500, "name.*a.{20}"));
-    for shape in ["^(name)$", "(name)", r"^(name)\1$"] {
+    measure("100 regexes name|a.{2000}b", b"", &regexes(100, "name|a.{2000}b"));
+    for shape in ["^(name)$", "(name)", "(?i)name", "(name).{9}a.{9}", r"^(name)\1$"] {
         let regex = shape.replace("name", &corpus::list(2000).join("|"));
         measure(&format!("2,000 names in {shape}"), b"", &[format!("qf.add_regex(\"{regex}\");")]);
     }

@@ -1,15 +1,17 @@
 //! `make bench`. `docs/performance.md` explains each part.
 //!
-//! Usage: `benchmark [calls|traffic|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|hit|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
 mod contenders;
 mod engine;
 mod growth;
+mod hit;
 mod loading;
 mod no_vary_search;
 mod paths;
+mod regexes;
 mod samples;
 mod traffic;
 
@@ -28,7 +30,18 @@ fn main() {
     let part = words.first().map(String::as_str);
     let all_calls = [&contenders::CALLS[..], &contenders::REGEXES, &contenders::OPTIONS].concat();
     let known = [
-        &["calls", "traffic", "growth", "loading", "no_vary_search", "paths", "command", "engine"][..],
+        &[
+            "calls",
+            "hit",
+            "traffic",
+            "regexes",
+            "growth",
+            "loading",
+            "no_vary_search",
+            "paths",
+            "command",
+            "engine",
+        ][..],
         &all_calls,
         &corpus::NAMES,
     ]
@@ -50,6 +63,12 @@ fn main() {
     }
     if runs("traffic") {
         traffic::run(rivals.as_deref());
+    }
+    if runs("hit") {
+        hit::run();
+    }
+    if runs("regexes") {
+        regexes::run();
     }
     if runs("growth") {
         growth::run();

@@ -1,10 +1,10 @@
-//! A key under `No-Vary-Search` beside the starter, in the engine alone, and beside a second thread.
+//! The lookup of a rule and the check on delivery, in the engine alone: beside the starter, and a second thread.
 
 use std::hint::black_box;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use querystring_engine::{Answer, Buffer, NoVarySearch, Response, Url};
+use querystring_engine::{Buffer, Delivery, NoVarySearch, Url};
 use querystring_testkit::corpus;
 
 use crate::engine::Job;
@@ -13,21 +13,26 @@ use crate::samples::{self, float};
 const SPELL: Duration = Duration::from_millis(20);
 const HEADER: &[u8] = br#"key-order, params=("utm_source" "utm_medium" "utm_campaign" "utm_term" "utm_content" "gclid" "fbclid")"#;
 
+/// Whether the stored response may be served.
+fn hit(memory: &NoVarySearch, url: &str, buffer: &mut Buffer) -> bool {
+    let (bytes, now) = (url.as_bytes(), Duration::from_secs(1));
+    let url = Url::new(bytes);
+    let (answer, basis) = memory.plain(b"example.com", url, now, buffer);
+    let stored = Delivery { header: Some(black_box(HEADER)), fetched_at: now, until: Some(1000 * now) };
+    memory.deliver(&basis, [bytes, buffer.read(url, answer).unwrap()], stored, now).is_shared
+}
+
 fn time<'a>(memory: &NoVarySearch, urls: &(impl Iterator<Item = &'a String> + Clone)) -> f64 {
     let (mut buffer, mut calls, start) = (Buffer::default(), 0, Instant::now());
     while start.elapsed() < SPELL {
-        for url in urls.clone() {
-            let answer = memory.key(b"example.com", Url::new(url.as_bytes()), Duration::ZERO, &mut buffer);
-            assert!(matches!(black_box(answer), Answer::Built(_)));
-            calls += 1;
-        }
+        calls += urls.clone().inspect(|url| assert!(hit(memory, url, &mut buffer))).count();
     }
     start.elapsed().as_secs_f64() * 1e9 / float(calls)
 }
 
 pub(crate) fn run() {
     println!(
-        "\nA key under No-Vary-Search: its time over the starter's, and beside a second thread over alone.\n"
+        "\nA hit under No-Vary-Search: its time over the starter's, and beside a second thread over alone.\n"
     );
     for (corpus, has_one_path) in
         [("campaign", false), ("facets", false), ("beacon", false), ("campaign", true)]
@@ -38,10 +43,7 @@ pub(crate) fn run() {
         }
         let (memory, starter) =
             (NoVarySearch::new(100_000), Job::new(corpus::workload("starter"), urls.clone()));
-        for url in &urls {
-            let response = Response { header: Some(HEADER), lifetime: Duration::MAX, is_error: false };
-            memory.learn(b"example.com", Url::new(url.as_bytes()), b"", response, Duration::ZERO);
-        }
+        assert!(urls.iter().all(|url| hit(&memory, url, &mut Buffer::default())));
         let times = samples::alternate(15, 3, |turn| {
             thread::scope(|scope| {
                 scope.spawn(|| (turn == 2).then(|| time(&memory, &urls.iter().rev())));

@@ -23,7 +23,7 @@ function request()
 end
 "#;
 
-const CACHE: &str = r#"
+pub(crate) const CACHE: &str = r#"
 backend default none;
 sub vcl_backend_error {
     set beresp.status = 200;

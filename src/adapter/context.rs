@@ -58,10 +58,14 @@ impl<'a> Context<'a> {
             .is_some_and(|answer| answer.s_flags.cast_unsigned() & VSB_FINISHED != 0)
     }
 
+    #[inline]
+    pub(crate) fn is_backend(self) -> bool {
+        self.0.req.is_null() && !self.0.bo.is_null()
+    }
+
     /// The run-time parameter that sizes this context's workspace.
     pub(crate) fn workspace_parameter(self) -> &'static str {
-        let is_backend = self.0.req.is_null() && !self.0.bo.is_null();
-        if is_backend { "workspace_backend" } else { "workspace_client" }
+        if self.is_backend() { "workspace_backend" } else { "workspace_client" }
     }
 
     /// Fails the transaction, or the load if in `vcl_init`.

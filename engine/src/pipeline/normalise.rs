@@ -51,17 +51,40 @@ impl<'a> Call<'a> {
         output: &mut Output<'_>,
         mut after: impl FnMut(Step, &mut Sequence<'_>),
     ) -> Result<Answer, Warning<'static>> {
-        let plan = self.plan;
-        let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
-
-        let (mut text, mut respelled) = (Padded::new(self.url.bytes, &mut tail), None);
-        if let Some(respeller) = &plan.respeller
-            && (!respeller.only_repairs() || is_broken(simd, &text))
-        {
-            respelled = respeller.respell(simd, self.url, self.fragment.len(), output)?;
-            text = Padded::new(respelled.unwrap_or(self.url).bytes, &mut tail);
+        // Respelling runs between two calls, so that its stack frames do not lie on theirs.
+        let (mut respeller, mut respelled) = (self.plan.respeller.as_deref(), None);
+        let mut looks_for_damage = respeller.take_if(|respeller| respeller.only_repairs()).is_some();
+        loop {
+            if let Some(respeller) = respeller {
+                respelled = respeller.respell(simd, self.url, self.fragment.len(), output)?;
+            }
+            let answer = simd.kernel(
+                #[inline(always)]
+                || self.steps(simd, (respelled, looks_for_damage), budget, output, &mut after),
+            )?;
+            match answer {
+                Some(answer) => return Ok(answer),
+                None => (respeller, looks_for_damage) = (self.plan.respeller.as_deref(), false),
+            }
         }
-        let url = respelled.unwrap_or(self.url);
+    }
+
+    /// `None` if it has found the damage that it looks for.
+    #[inline(always)]
+    fn steps<S: Simd>(
+        &self,
+        simd: S,
+        (respelled, looks_for_damage): (Option<Url<'_>>, bool),
+        budget: &mut MatchBudget<'a>,
+        output: &mut Output<'_>,
+        after: &mut impl FnMut(Step, &mut Sequence<'_>),
+    ) -> Result<Option<Answer>, Warning<'static>> {
+        let (plan, url) = (self.plan, respelled.unwrap_or(self.url));
+        let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
+        let text = Padded::new(url.bytes, &mut tail);
+        if looks_for_damage && is_broken(simd, &text) {
+            return Ok(None);
+        }
         let params = Params::split(simd, text, url.mark, &mut starts)?;
         let mut sequence = select(simd, &params, plan, self.selection, budget, &mut keys)?;
         after(Step::Select, &mut sequence);
@@ -87,7 +110,7 @@ impl<'a> Call<'a> {
             defaults.drop_from(simd, plan.by_variable, &mut sequence)?;
             after(Step::DropDefault, &mut sequence);
         }
-        self.answer(simd, url, respelled.is_some(), &mut sequence, output)
+        self.answer(simd, url, respelled.is_some(), &mut sequence, output).map(Some)
     }
 
     /// Joins the parameters, unless the answer is a part of the input and so takes no buffer.
@@ -159,10 +182,7 @@ impl<'s> Job<&mut (dyn Sink + 's)> for Call<'_> {
     #[inline(never)]
     fn run<S: Simd>(&self, simd: S, sink: &mut (dyn Sink + 's)) -> Answer {
         let (mut budget, mut output) = (MatchBudget::new(self.url.bytes.len()), Output::new(sink));
-        let answer = simd.kernel(
-            #[inline(always)]
-            || self.normalise(simd, &mut budget, &mut output, |_, _| {}),
-        );
+        let answer = self.normalise(simd, &mut budget, &mut output, |_, _| {});
         if let Some(warning) = budget.warning {
             sink.warn(warning);
         }

@@ -44,7 +44,15 @@ impl Varnishd {
 
     /// Like [`start`](Self::start), with the modules of `stage`.
     pub fn start_on(stage: Stage, vcl: &str, parameters: &[&str]) -> Self {
-        let mut command = varnish_tool("varnishd");
+        Self::start_under(&[], stage, vcl, parameters)
+    }
+
+    /// Like [`start_on`](Self::start_on), run by the program and arguments in `wrapper`.
+    pub fn start_under(wrapper: &[&str], stage: Stage, vcl: &str, parameters: &[&str]) -> Self {
+        let mut command = varnish_tool(wrapper.first().unwrap_or(&"varnishd"));
+        if let [_, arguments @ ..] = wrapper {
+            command.args(arguments).args(["varnishd", "-j", "none"]);
+        }
         command.args(["-d", "-a", "127.0.0.1:0", "-T", "none", "-s", "malloc,64m", "-n"]);
         command.arg(stage.path().join("work"));
         for parameter in stage.parameters().iter().map(String::as_str).chain(parameters.iter().copied()) {

@@ -40,7 +40,7 @@ impl CacheKey {
         let wait = || sets[keys.fetch_add(1, Relaxed) % SETS].lock().unwrap_or_else(PoisonError::into_inner);
         let mut set = sets.iter().find_map(|set| set.try_lock().ok()).unwrap_or_else(wait);
         let before = set.by_key.get(&self.1).map_or(0, |cache| size_of::<Cache>() + cache.memory_usage());
-        let cache = set.by_key.entry(self.1).or_insert_with(|| Box::new(dfa.create_cache()));
+        let cache = set.by_key.entry(self.1).or_insert_with(|| new_cache(dfa));
         let (outcome, after) = (body(cache), size_of::<Cache>() + cache.memory_usage());
         set.bytes = (set.bytes + after).saturating_sub(before);
         if set.bytes > MOST_BYTES_IN_SET {
@@ -48,4 +48,10 @@ impl CacheKey {
         }
         outcome
     }
+}
+
+/// Apart, so that its frame is not on the stack during a match.
+#[inline(never)]
+fn new_cache(dfa: &DFA) -> Box<Cache> {
+    Box::new(dfa.create_cache())
 }

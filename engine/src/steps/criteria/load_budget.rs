@@ -8,6 +8,8 @@ use super::caches::{CacheKey, Caches};
 
 /// In bytes of text, with a surcharge for the entries that are dear to compile.
 const MOST_WEIGHT: usize = 64 << 20;
+/// In bytes of automata.
+const SHARES: [usize; 2] = [128 << 20, 16 << 20];
 
 /// What some filters may cost to compile between them. Clones share one budget.
 ///
@@ -36,19 +38,16 @@ impl LoadBudget {
         })
     }
 
-    /// Lends `build` a part of the bytes that are left, so that a hopeless one leaves some for the rest.
+    /// Lends `build` some of the bytes that are left, so that a hopeless one leaves enough for the rest.
     /// It says how many it took.
     pub(super) fn attempt<T>(
         &self,
         share: Share,
+        most: usize,
         build: impl FnOnce(usize) -> Option<(usize, T)>,
     ) -> Option<T> {
-        let (in_all, at_once): (usize, usize) = match share {
-            Share::Nfas => (128 << 20, 16 << 20),
-            Share::Tables => (8 << 20, 512 << 10),
-        };
         let spent = &self.0.shares[share as usize];
-        let lent = at_once.min(in_all.saturating_sub(spent.load(Relaxed)) / 4);
+        let lent = most.min(SHARES[share as usize].saturating_sub(spent.load(Relaxed)) / 4);
         let (taken, built) = build(lent).unzip();
         spent.fetch_add(taken.unwrap_or(lent), Relaxed);
         built

@@ -23,7 +23,8 @@ pub(crate) struct Dfa {
 impl Dfa {
     /// `None` if it has too many states.
     pub(crate) fn new(lazy: &Lazy, budget: &LoadBudget) -> Option<Self> {
-        budget.attempt(Share::Tables, |limit| Self::within(&lazy.unforgetting(limit)?, limit))
+        let most = lazy.dfa.get_config().get_cache_capacity();
+        budget.attempt(Share::Tables, most, |limit| Self::within(&lazy.unforgetting(limit)?, limit))
     }
 
     fn within(lazy: &Lazy, limit: usize) -> Option<(usize, Self)> {

@@ -59,12 +59,13 @@ impl Lazy {
         anchors.set_line_terminator(FINAL_NEWLINE);
         let config =
             thompson::Config::new().utf8(false).which_captures(WhichCaptures::None).look_matcher(anchors);
-        let nfa = budget.attempt(Share::Nfas, |limit| {
+        let nfa = budget.attempt(Share::Nfas, 16 << 20, |limit| {
             let config = config.reverse(is_reverse).nfa_size_limit(Some(limit));
             let nfa = thompson::Compiler::new().configure(config).build_many_from_hir(&patterns).ok()?;
             Some((nfa.memory_usage(), nfa))
         })?;
-        let capacity = (512 * nfa.states().len()).clamp(64 << 10, 4 << 20);
+        // Enough for a list of names, which has about one state for each of the NFA's.
+        let capacity = (1024 * nfa.states().len()).clamp(128 << 10, 4 << 20);
         let config =
             DFA::config().match_kind(MatchKind::All).cache_capacity(capacity).skip_cache_capacity_check(true);
         let dfa = DFA::builder().configure(config).build_from_nfa(nfa).ok()?;
