@@ -19,7 +19,7 @@ OWN_PCRE2 = $(shell tools/varnish.sh pcre2 || echo PCRE2_SYS_STATIC=1)
 CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
-.PHONY: build deps demo test lint bench fuzz guided-fuzz soak matrix docs deb deb-test rpm install uninstall help
+.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak matrix docs deb deb-test rpm install uninstall help
 .NOTPARALLEL:
 
 build: deps ## Build the module and the command in target/release
@@ -36,6 +36,10 @@ demo: deps ## Show hits and misses in a real varnishd, with and without the modu
 test: deps ## Run every test
 	@tools/deps.sh test
 	$(CARGO) test --locked --no-fail-fast $(FEATURES)
+
+apps: build ## Report, check and deploy in front of Debian's MediaWiki, DokuWiki and WordPress, on loopback
+	@tools/deps.sh apps
+	@$(CARGO) run --quiet --locked --package querystring-testkit --example apps -- $(abspath $(TARGET))/apps
 
 lint: deps ## Check formatting, types, clippy on each adapter, the scripts and the generated docs
 	@tools/deps.sh lint docs test

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named jobs lack. Elsewhere it says what to install.
-# Usage: tools/deps.sh build|test|bench|docs|deb|rpm|matrix|fuzz|lint ...
+# Usage: tools/deps.sh build|test|apps|bench|docs|deb|rpm|matrix|fuzz|lint ...
 set -eu
 PATH=$PATH:/usr/local/sbin:/usr/sbin
 
@@ -15,6 +15,7 @@ need() {
 
 has() { command -v "$1" >/dev/null; }
 has_library() { has pkg-config && pkg-config --exists "$1"; }
+has_php() { has php && php -m | grep -qx "$1"; }
 need_command() { has "$1" || need "$2" "$1"; }
 
 has_usable_libclang() {
@@ -70,6 +71,11 @@ for job in "$@"; do
     test)
         need_command php php-cli && need_command xz xz-utils
         need_command bzip2 bzip2 && need_command zstd zstd
+        ;;
+    apps)
+        need_command php php-cli && need_command mariadbd "mariadb-server-core mariadb-client-core"
+        for extension in curl intl mbstring xml; do has_php "$extension" || need "php-$extension" "PHP's $extension"; done
+        has_php mysqli || need php-mysql "PHP's mysqli"
         ;;
     fuzz) need_command c++ g++ ;;
     rpm) need_command rpmbuild rpm ;;

@@ -1,10 +1,9 @@
 //! The instructions of a whole cache hit in `varnishd`, counted by Valgrind: time is too noisy to show a few percent.
 
 use std::fs;
-use std::process::Command;
 
+use querystring_testkit::corpus;
 use querystring_testkit::server::{Build, Stage, Varnishd};
-use querystring_testkit::{corpus, run_tool};
 
 use crate::samples::float;
 use crate::traffic::CACHE;
@@ -38,7 +37,7 @@ pub(crate) fn run() {
         let stage = Stage::new(Build::Release);
         let file = stage.path().join("counts");
         let out = format!("--callgrind-out-file={}.%p", file.display());
-        let wrapper = ["valgrind", "--tool=callgrind", &out];
+        let wrapper = ["valgrind", "--tool=callgrind", "--dump-before=VRT_synth", &out];
         let mut server = Varnishd::start_under(
             &wrapper,
             stage,
@@ -49,10 +48,11 @@ pub(crate) fn run() {
         let counts = ["none", "campaign"].map(|corpus| {
             let urls = &corpus::urls(corpus)[..URLS];
             assert!(urls.iter().all(|url| client.get(url, &[]).status == 200));
-            run_tool(Command::new("callgrind_control").args(["--zero", &child]), b"");
+            // The built-in VCL answers this method with `synth`, at which the counts are written and start again.
+            client.send("PRI", "/", &[]);
             assert!(urls.iter().all(|url| client.get(url, &[]).is_hit()));
-            run_tool(Command::new("callgrind_control").args(["--dump", &child]), b"");
-            dumps += 1;
+            client.send("PRI", "/", &[]);
+            dumps += 2;
             let dump = fs::read_to_string(file.with_extension(format!("{child}.{dumps}"))).unwrap();
             float(dump.split_once("summary:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap())
                 / float(URLS)

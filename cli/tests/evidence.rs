@@ -87,6 +87,17 @@ fn whatever_a_cache_stores_or_acts_on_is_compared() {
 }
 
 #[test]
+fn a_long_lifetime_may_grow_but_not_shrink() {
+    for (tagged, plain, status) in [(3600, 18_000, 0), (18_000, 3600, 3)] {
+        let wiki = move |path: &str, query: &str| {
+            page(path, "")
+                .with(format!("Cache-Control: s-maxage={}", if query.is_empty() { plain } else { tagged }))
+        };
+        assert_ends(&checked(wiki, "", "/a?gclid=1\n/b?gclid=2"), status, "Requests");
+    }
+}
+
+#[test]
 fn the_sample_finds_the_busy_and_the_suspicious_url_among_many() {
     let line = |url: &str, size| format!("::1 - - [t] \"GET {url} HTTP/1.1\" 200 {size}\n");
     let shop = |path: &str, query: &str| page(path, if query == "gclid=sale" { "half price" } else { "" });

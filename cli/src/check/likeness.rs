@@ -92,7 +92,8 @@ fn lifetime(sides: [&[Page]; 2]) -> Likeness {
     // One that counts down to a fixed moment is a little less each time.
     let is_less =
         |[_, most]: [u64; 2], [least, _]: [u64; 2]| most == 0 && least > 0 || most + 2 + most / 20 < least;
-    if old[1] > 0 && (is_less(old, new) || is_less(new, old)) {
+    // A page that may be an hour old has not asked to be fresh. MediaWiki gives that to URLs that it cannot purge.
+    if old[1] > 0 && (is_less(old, new) && old[1] < 3600 || is_less(new, old)) {
         return Likeness::Different(lifetimes(sides.map(|pages| &pages[0])));
     }
     Likeness::Same
