@@ -16,7 +16,7 @@ pub struct Filter {
 
 impl Filter {
     /// The normalised URL. The fallback is the input.
-    #[inline]
+    #[inline(always)]
     pub fn apply(&self, url: Url<'_>, mode: Mode, sink: &mut dyn Sink) -> Answer {
         pipeline::run(&self.plan, self.selection(mode), url, Part::Url, sink)
     }

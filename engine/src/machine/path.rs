@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicU8, Ordering};
 
 #[cfg(target_arch = "aarch64")]
 pub(crate) use super::neon::Neon as Baseline;
-use super::padded::WINDOW;
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub(crate) use super::simd::Portable as Baseline;
 use super::simd::{Portable, Simd};
@@ -96,16 +95,9 @@ impl VectorPath {
     }
 }
 
-/// Whether `bytes` hold `byte`. On a path's few bytes, a call of `memchr` would cost more than its search.
+/// Whether `bytes` hold `byte`. On a path's few bytes, the C library's search is the quickest.
 #[inline(always)]
 pub(crate) fn has_byte(bytes: &[u8], byte: u8) -> bool {
-    let len = bytes.len();
-    if !(8..=WINDOW).contains(&len) {
-        return bytes.contains(&byte);
-    }
-    // Eight words, which overlap as need be, spare a branch on the length.
-    let words = (0..8).map(|nth| bytes[(8 * nth).min(len - 8)..].first_chunk().copied().unwrap_or_default());
-    let mut window = [0; WINDOW];
-    window.as_chunks_mut().0.iter_mut().zip(words).for_each(|(place, word): (&mut [u8; 8], _)| *place = word);
-    window.as_chunks().0.iter().fold(0, |found, half| found | Baseline.find(half, byte)) != 0
+    // SAFETY: the length is given.
+    unsafe { !libc::memchr(bytes.as_ptr().cast(), byte.into(), bytes.len()).is_null() }
 }

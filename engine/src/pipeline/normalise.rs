@@ -42,44 +42,17 @@ struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    /// `after` hears what each step that can drop parameters leaves.
+    /// `None` if it `looks_for_damage` and finds some. `after` hears what each step that can drop parameters leaves.
     #[inline(always)]
     fn normalise<S: Simd>(
         &self,
         simd: S,
+        (respelled, looks_for_damage): (Option<&Url<'_>>, bool),
         budget: &mut MatchBudget<'a>,
         output: &mut Output<'_>,
         mut after: impl FnMut(Step, &mut Sequence<'_>),
-    ) -> Result<Answer, Warning<'static>> {
-        // Respelling runs between two calls, so that its stack frames do not lie on theirs.
-        let (mut respeller, mut respelled) = (self.plan.respeller.as_deref(), None);
-        let mut looks_for_damage = respeller.take_if(|respeller| respeller.only_repairs()).is_some();
-        loop {
-            if let Some(respeller) = respeller {
-                respelled = respeller.respell(simd, self.url, self.fragment.len(), output)?;
-            }
-            let answer = simd.kernel(
-                #[inline(always)]
-                || self.steps(simd, (respelled, looks_for_damage), budget, output, &mut after),
-            )?;
-            match answer {
-                Some(answer) => return Ok(answer),
-                None => (respeller, looks_for_damage) = (self.plan.respeller.as_deref(), false),
-            }
-        }
-    }
-
-    /// `None` if it has found the damage that it looks for.
-    #[inline(always)]
-    fn steps<S: Simd>(
-        &self,
-        simd: S,
-        (respelled, looks_for_damage): (Option<Url<'_>>, bool),
-        budget: &mut MatchBudget<'a>,
-        output: &mut Output<'_>,
-        after: &mut impl FnMut(Step, &mut Sequence<'_>),
     ) -> Result<Option<Answer>, Warning<'static>> {
-        let (plan, url) = (self.plan, respelled.unwrap_or(self.url));
+        let (plan, url) = (self.plan, *respelled.unwrap_or(&self.url));
         let (mut tail, mut starts, mut keys) = (Tail::new(), Starts::new(), KeySlots::new());
         let text = Padded::new(url.bytes, &mut tail);
         if looks_for_damage && is_broken(simd, &text) {
@@ -166,11 +139,15 @@ pub(crate) fn run(
     part: Part,
     sink: &mut dyn Sink,
 ) -> Answer {
+    let keeps_path = |respeller: &Respeller| respeller.only_repairs() && !has_byte(url.bytes, b'#');
+    // Most requests end here.
+    if !url.has_query() && part == Part::Url && plan.respeller.as_deref().is_none_or(keeps_path) {
+        return Answer::UNCHANGED;
+    }
     let (url, fragment) = if plan.keep_fragment { url.split_fragment() } else { (url, &[][..]) };
     let call = Call { plan, selection, url, fragment, part };
-    let keeps_path = |respeller: &Respeller| respeller.only_repairs() && !has_byte(url.bytes, b'#');
-    if !url.has_query() && (part == Part::Query || plan.respeller.as_deref().is_none_or(keeps_path)) {
-        return call.input();
+    if !url.has_query() && part == Part::Query {
+        return Answer::Unset;
     }
     url.vector_path.unwrap_or_else(VectorPath::best).run(&call, sink)
 }
@@ -178,17 +155,70 @@ pub(crate) fn run(
 impl<'s> Job<&mut (dyn Sink + 's)> for Call<'_> {
     type Output = Answer;
 
-    // Inlining would put the stack frames of all paths in the caller's.
-    #[inline(never)]
+    #[inline(always)]
     fn run<S: Simd>(&self, simd: S, sink: &mut (dyn Sink + 's)) -> Answer {
+        let respeller = self.plan.respeller.as_deref();
+        if respeller.is_none_or(Respeller::only_repairs)
+            && let Some(answer) = self.as_written(simd, sink)
+        {
+            return answer;
+        }
+        self.respelled(simd, sink)
+    }
+}
+
+impl Call<'_> {
+    /// `None` if it needs repair.
+    #[inline(always)]
+    fn as_written<S: Simd>(&self, simd: S, sink: &mut dyn Sink) -> Option<Answer> {
+        simd.kernel(
+            #[inline(always)]
+            move || {
+                let (mut budget, repairs) =
+                    (MatchBudget::new(self.url.bytes.len()), self.plan.respeller.is_some());
+                let answer =
+                    self.normalise(simd, (None, repairs), &mut budget, &mut Output::new(sink), |_, _| {});
+                self.or_fallback(answer, &budget, sink)
+            },
+        )
+    }
+
+    /// Respelling ends before the other steps start, so that its stack frames do not lie on theirs.
+    #[inline(never)]
+    fn respelled<S: Simd>(&self, simd: S, sink: &mut dyn Sink) -> Answer {
         let (mut budget, mut output) = (MatchBudget::new(self.url.bytes.len()), Output::new(sink));
-        let answer = self.normalise(simd, &mut budget, &mut output, |_, _| {});
+        let answer = self.respell(simd, &mut output).and_then(|url| {
+            simd.kernel(
+                #[inline(always)]
+                || self.normalise(simd, (url.as_ref(), false), &mut budget, &mut output, |_, _| {}),
+            )
+        });
+        self.or_fallback(answer, &budget, sink).unwrap_or_else(|| self.input())
+    }
+
+    #[inline(always)]
+    fn respell<'o, S: Simd>(
+        &self,
+        simd: S,
+        output: &mut Output<'o>,
+    ) -> Result<Option<Url<'o>>, Warning<'static>> {
+        let respeller = self.plan.respeller.as_ref();
+        respeller.map_or(Ok(None), |respeller| respeller.respell(simd, self.url, self.fragment.len(), output))
+    }
+
+    #[inline(always)]
+    fn or_fallback(
+        &self,
+        answer: Result<Option<Answer>, Warning<'_>>,
+        budget: &MatchBudget<'_>,
+        sink: &mut dyn Sink,
+    ) -> Option<Answer> {
         if let Some(warning) = budget.warning {
             sink.warn(warning);
         }
         answer.unwrap_or_else(|warning| {
             sink.warn(warning);
-            self.input()
+            Some(self.input())
         })
     }
 }
@@ -199,12 +229,10 @@ pub(crate) fn watch(plan: &Plan, selection: Option<Selection<'_>>, url: Url<'_>)
     let (call, mut steps) = (Call { plan, selection, url, fragment: &[], part: Part::Url }, Vec::new());
     let mut buffer = Buffer::default();
     let record = |step, sequence: &mut Sequence<'_>| steps.push((step, sequence.indexes(Baseline).collect()));
-    let answer = call.normalise(
-        Baseline,
-        &mut MatchBudget::new(url.bytes.len()),
-        &mut Output::new(&mut buffer),
-        record,
-    );
+    let (mut budget, mut output) = (MatchBudget::new(url.bytes.len()), Output::new(&mut buffer));
+    let answer = call
+        .respell(Baseline, &mut output)
+        .and_then(|url| call.normalise(Baseline, (url.as_ref(), false), &mut budget, &mut output, record));
     // A call that fails returns its input, so no step dropped anything.
     if answer.is_ok() { steps } else { Vec::new() }
 }
