@@ -18,6 +18,12 @@ fn read(path: &str) -> String {
     fs::read_to_string(repository().join(path)).unwrap()
 }
 
+fn only_block(page: &str) -> String {
+    let page = read(page);
+    let [_, block] = page.split("```vcl\n").collect::<Vec<_>>()[..] else { panic!("not one block of VCL") };
+    block.split_once("```").unwrap().0.into()
+}
+
 /// It redirects to its own order, by each form of `Location`, and to its own spelling of a space.
 fn fussy_origin() -> Origin {
     Origin::serving(|request| match request.url() {
@@ -76,9 +82,30 @@ fn every_recipe_is_safe_in_front_of_a_fussy_origin() {
 
 #[test]
 fn the_readme_shows_the_starter_whole() {
-    let readme = read("README.md");
-    let vcl = readme.split_once("```vcl\n").unwrap().1.split_once("```").unwrap().0;
-    assert_eq!(vcl, read("examples/tracking.vcl").split_once('\n').unwrap().1);
+    assert_eq!(only_block("README.md"), read("examples/tracking.vcl").split_once('\n').unwrap().1);
+}
+
+#[test]
+fn the_block_for_sites_is_safe_and_the_header_for_browsers_steers_no_key() {
+    let (origin, site, to_browsers) =
+        (fussy_origin(), only_block("docs/sites.md"), only_block("docs/recipes.md"));
+    let steered = "sub vcl_init { new nvs = querystring.no_vary_search(); nvs.use(); }";
+    let keeping = site.replace("qf.use();", "qf.add_string(\"gclid\", except = true); qf.use();");
+    let server = Varnishd::start(&[site, origin.backend(), to_browsers.clone()].concat(), &[]);
+    assert_safe("docs/sites.md", &server);
+    assert!(
+        server
+            .client()
+            .get("/p", &[])
+            .header("No-Vary-Search")
+            .unwrap()
+            .starts_with("params=(\"utm_source\" ")
+    );
+
+    let server = Varnishd::start(&[keeping, steered.into(), origin.backend(), to_browsers].concat(), &[]);
+    for url in ["/p", "/p", "/p?gclid=1"] {
+        assert_eq!(server.client().get(url, &[]).text(), url);
+    }
 }
 
 /// Each indented block of the manual that is VCL, in the subroutine where it belongs.

@@ -400,7 +400,7 @@ fn a_tidied_path_cannot_slip_past_the_sites_rules_and_does_not_loop() {
 #[test]
 fn a_purge_by_regex_and_one_that_is_passed_on_stay_as_they_were_sent() {
     let site =
-        r#"sub vcl_recv { if (req.http.X-Purge-Method) { return (synth(200, req.url)); } return (pass); }"#;
+        "sub vcl_recv { if (req.http.X-Purge-Method) { return (synth(200, req.url)); } return (pass); }";
     let server = start(STARTER, &Origin::start(), site);
     assert!(server.client().send("PURGE", "/p?b&a", &["X-Purge-Method: regex"]).text().contains("/p?b&a"));
     assert_eq!(server.client().send("PURGE", "/p?b&a", &[]).text(), "/p?b&a");

@@ -141,6 +141,7 @@ pub(crate) struct Checking {
     pub(crate) header: Vec<String>,
     /// Let a known difference pass: a parameter or a kind of change, perhaps on some paths, as in mc_cid or 'order@/img/*'
     #[arg(long, value_name = "CHANGE[@PATHS]")]
+    #[expect(clippy::doc_markdown, reason = "it is a help text")]
     pub(crate) accept: Vec<String>,
     /// Trust the certificates in this PEM file, in place of the system's
     #[arg(long, value_name = "FILE")]

@@ -208,7 +208,7 @@ fn json_may_be_an_array_or_indented() {
 
 #[test]
 fn a_line_that_is_plainly_no_request_is_not_unreadable() {
-    let elb = r#"2026-12-21T10:00:00.1Z lb 192.0.2.1:28 10.0.0.1:80 0.1 0.1 0.1 "#;
+    let elb = "2026-12-21T10:00:00.1Z lb 192.0.2.1:28 10.0.0.1:80 0.1 0.1 0.1 ";
     let request =
         CADDY.replace("METHOD", "GET").replace("URL", "?a").replace("SIZE", "1").replace("STATUS", "200");
     for log in [

@@ -3,6 +3,8 @@
 #[expect(dead_code, reason = "nothing here is refused")]
 mod common;
 
+use std::fmt::Write;
+
 use fastrand::Rng;
 use querystring_testkit::generate::{word, words};
 use querystring_testkit::server::{Origin, Varnishd};
@@ -36,8 +38,8 @@ fn each_url_gets_the_key_that_varnish_gives_it() {
         let host = word(&mut rng, "a.example A.Example:8080 c.example b.test other");
         let path = word(&mut rng, "/ /api/x /login /c/1 //c/1 /x/../c/2 /c/../api/y /s.css /C/1");
         let url = format!("{path}?{}", words(&mut rng, "p=1& p=2& s=a& gclid=1& b& a& amp;a& #x", 5));
-        urls += &format!("http://{host}{url}\n");
-        expected += &format!("http://{host}{}\n", client.get(&url, &[&format!("Host: {host}")]).text());
+        writeln!(urls, "http://{host}{url}").unwrap();
+        writeln!(expected, "http://{host}{}", client.get(&url, &[&format!("Host: {host}")]).text()).unwrap();
     }
     assert_eq!(applied(&vcl, &urls), [expected, String::new()]);
 }

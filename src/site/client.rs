@@ -88,9 +88,8 @@ pub(super) fn hook<'a>(site: &'a Site, call: &Call<'a>, req: Request<'a>) {
             client.show(lookup, lookup.key);
         }
         (VCL_MET_HASH, lookup) => *lookup = Some(client.hash(visit.purge)),
-        (_, None) => {}
         (VCL_MET_HIT | VCL_MET_MISS | VCL_MET_PURGE, Some(lookup)) => {
-            visit.resumes = client.has_looked_up(lookup)
+            visit.resumes = client.has_looked_up(lookup);
         }
         (VCL_MET_PASS | VCL_MET_PIPE, Some(lookup)) => client.put_back(lookup, lookup.unkeyed),
         (VCL_MET_SYNTH, Some(lookup)) => client.put_back(lookup, lookup.site),

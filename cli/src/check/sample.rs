@@ -200,9 +200,9 @@ fn by_change<'a>(
     queues.into_iter().map(|(change, mut queue)| {
         let mut seen = IntMap::<u64, u64>::default();
         let mut times_seen = |hash| *seen.entry(hash).and_modify(|times| *times += 1).or_default();
-        queue.iter_mut().for_each(|(rank, pick)| {
-            *rank = times_seen(*rank) + times_seen(xxh3_64(before(&pick.url, b'?')))
-        });
+        for (rank, pick) in &mut queue {
+            *rank = times_seen(*rank) + times_seen(xxh3_64(before(&pick.url, b'?')));
+        }
         queue.sort_by_key(|&(rank, pick)| (pick.has_failed, rank));
         (change, queue.into_iter().map(|(_, pick)| pick).collect::<Vec<_>>().into_iter())
     })

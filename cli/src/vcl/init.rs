@@ -150,10 +150,10 @@ impl<'a> Walk<'a> {
             },
             (Some(name), None, Some("hook")) if is_module(name) => self.has_include = true,
             (Some(name), None, Some("leave")) if is_module(name) => {
-                self.found.routes.push((Receiver::Module, call_at(2)?))
+                self.found.routes.push((Receiver::Module, call_at(2)?));
             }
             (Some(name), None, Some("use")) if self.rules.contains(&name) => {
-                self.found.routes.push((Receiver::Rules, call_at(2)?))
+                self.found.routes.push((Receiver::Rules, call_at(2)?));
             }
             (Some(name), None, Some("use")) if self.found.filters.contains_key(name) => {
                 self.found.routes.push((Receiver::Filter(name), call_at(2)?));

@@ -12,7 +12,7 @@ use querystring_testkit::run_tool;
 use querystring_testkit::server::{free_port, repository, varnish_tool};
 use tempfile::TempDir;
 
-/// PHP's ways to the network, but for `curl_multi_exec`, with which MediaWiki purges.
+/// PHP's ways to the network, but for `curl_multi_exec`, with which the wiki purges.
 const CLOSED: &str =
     "mail,fsockopen,pfsockopen,stream_socket_client,curl_exec,gethostbyname,gethostbyaddr,dns_get_record";
 

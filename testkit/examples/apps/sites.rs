@@ -49,7 +49,9 @@ pub(crate) fn mediawiki(host: &Host, cache: SocketAddr) -> Site {
     let settings = "$wgPingback = false; $wgEnableEmail = false; $wgUsePathInfo = false; $wgArticlePath = '/index.php?title=$1';
         $wgJobRunRate = 0; $wgCacheDirectory = false; $wgDebugLogGroups = []; $wgUseCdn = true;";
     configure_mediawiki(host, &format!("{settings} $wgCdnServers = ['{cache}'];"));
-    FRUITS.iter().for_each(|fruit| edit_mediawiki(host, fruit, &format!("All about the {fruit}")));
+    for fruit in FRUITS {
+        edit_mediawiki(host, fruit, &format!("All about the {fruit}"));
+    }
     let urls = ["/index.php?title=@", "/index.php?title=@&action=history"];
     Site::new("MediaWiki", host.serve("usr/share/mediawiki"), "", &urls, "title")
 }

@@ -126,11 +126,12 @@ impl Model {
     pub fn tags(&self, url: &[u8], mode: Mode) -> Vec<Vec<u8>> {
         let preset = criteria::tests(Kind::Tracking, "2", self.options.ignore_case);
         let is_tag = |param: &[u8]| {
-            let is_dropped = !self.criteria.is_empty() || !self.exceptions.is_empty();
+            let has_criteria = !self.criteria.is_empty() || !self.exceptions.is_empty();
+            let is_named = !name(param).is_empty();
             let decoded = self.folded(names::decode(name(param), false));
-            !name(param).is_empty()
+            is_named
                 && !(self.options.drop_empty && split_once(param, b'=').1 == Some(b""))
-                && is_dropped
+                && has_criteria
                 && self.is_match(param, mode) != (mode == Mode::Keep)
                 && (mode == Mode::Drop || preset.iter().any(|test| test(&decoded)))
         };

@@ -40,7 +40,7 @@ pub const NEWEST_EDITION: u8 = 2;
 /// A criterion with its text at hand.
 pub(crate) struct Text<'a> {
     kind: Kind,
-    text: Cow<'a, [u8]>,
+    bytes: Cow<'a, [u8]>,
     path: Option<&'a Path>,
 }
 
@@ -67,10 +67,10 @@ impl<'a> Text<'a> {
             Criterion::File(path) => {
                 let content = list::read(path)?;
                 let text = table::column_of_names(&content).unwrap_or(content);
-                return Ok(Self { kind: Kind::File, text: text.into(), path: Some(path) });
+                return Ok(Self { kind: Kind::File, bytes: text.into(), path: Some(path) });
             }
         };
-        Ok(Self { kind, text: text.into(), path: None })
+        Ok(Self { kind, bytes: text.into(), path: None })
     }
 
     pub(crate) fn preset(edition: i64) -> Result<Self, Error> {
@@ -78,11 +78,11 @@ impl<'a> Text<'a> {
             usize::try_from(edition).ok().and_then(|count| EDITIONS.get(..count)).filter(|_| edition > 0);
         let unknown =
             || Error::new("edition", edition.to_string().as_bytes(), "the preset's editions are 1 and 2");
-        Ok(Self { kind: Kind::Tracking, text: editions.ok_or_else(unknown)?.concat().into(), path: None })
+        Ok(Self { kind: Kind::Tracking, bytes: editions.ok_or_else(unknown)?.concat().into(), path: None })
     }
 
     pub(crate) fn values(list: &'a [u8]) -> Self {
-        Self { kind: Kind::Values, text: list.into(), path: None }
+        Self { kind: Kind::Values, bytes: list.into(), path: None }
     }
 
     /// Its entries, and the weight that `budget` has been charged for them.
@@ -92,7 +92,7 @@ impl<'a> Text<'a> {
         options: Options,
         budget: &LoadBudget,
     ) -> Result<(Vec<Entry>, usize), Error> {
-        let Self { kind, ref text, path } = *self;
+        let Self { kind, bytes: ref text, path } = *self;
         let subject = if kind == Kind::Tracking { Subject::Name } else { options.subject };
         let entry = |source: &[u8]| {
             let pattern = kind.pattern(source, options.ignore_case, budget)?;

@@ -68,9 +68,8 @@ fn split(items: &[Ast], fuel: &mut usize) -> Option<Vec<Clause>> {
         }
         _ => return None,
     };
-    let (second, mut clauses) = (plain_sequence(&second, true, true)?, split(&rest, fuel)?);
-    clauses.iter_mut().for_each(|clause| clause.push((second.clone(), must_match)));
-    Some(clauses)
+    let second = [(plain_sequence(&second, true, true)?, must_match)];
+    Some(split(&rest, fuel)?.iter().map(|clause| [clause, &second[..]].concat()).collect())
 }
 
 fn is_around(item: &Ast) -> bool {
