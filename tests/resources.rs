@@ -120,7 +120,7 @@ fn a_call_takes_under_8_kb_of_stack() {
         init += &definition
             .with(
                 Kind::Regex,
-                ["sess[0-9]+", ["x1$", r"(?<=q)(.)\1", "x2$", r"\w.{20}[a-m].{20}\d"][number % 4]],
+                ["sess[0-9]+", ["x1$", r"(?<=q)(.)\1", r"\w(?!.*x2)\w", r"\w.{20}[a-m].{20}\d"][number % 4]],
             )
             .with(Kind::Glob, ["?[xy]z"])
             .vcl(&name);

@@ -65,8 +65,9 @@ fn large() {
         ("600 names", many.join("|"), &many),
         ("(?i)600 names", format!("(?i){}", many.join("|")), &many),
     ];
-    let small = [r"\w+_id=.{32}$", "[[:word:]]+_id$", r".*\x{5f}id.*\d$", "a.{20}-{9}.{20}a"]
-        .map(|regex| (regex, regex.to_owned(), &few));
+    let small =
+        [r"\w+_id=.{32}$", "[[:word:]]+_id$", r".*\x{5f}id.*\d$", "a.{20}-{9}.{20}a", r"\w+(?<!user)_id\w"]
+            .map(|regex| (regex, regex.to_owned(), &few));
     let mut base = None;
     for (name, regex, names) in listed.into_iter().chain(small) {
         let filter = filter(&regex);
@@ -107,7 +108,7 @@ fn threads() {
 
 fn backtracking() {
     println!("\nA call on 30 KB of names that make a regex backtrack.\n");
-    for regex in [r"^(a+)+\1$", r"(?=a)(a|aa)*b?$", r"(?=.).*.*.*.*[0-9]", r"(a*)*\1$(?<!-)\K"] {
+    for regex in [r"^(a+)+\1$", r"(a*)*\1$(?<!-)\K"] {
         let filter = Definition::default().with(Kind::Regex, [regex]).filter();
         let slowest = [15, 40, 1000, 30_000].map(|len| {
             let url = format!("/?{}", vec!["a".repeat(len - 2) + "-"; 30_000 / len].join("&"));

@@ -91,7 +91,7 @@ fn compiling_again_after_each_addition_is_charged() {
 #[test]
 fn a_quadratic_pattern_gets_its_true_verdict_on_2_kb_in_any_order() {
     // The second needs PCRE2.
-    for regex in ["[^=]*token(?!_type)", "[^=]*token(?!_type)="] {
+    for regex in ["[^=]*token(?!_type)", "[^=]*token(?!_type)=++"] {
         for len in [800, 2048] {
             let (definition, state) = (
                 Definition::new(WHOLE).with(Kind::Regex, [regex]),
@@ -136,16 +136,42 @@ fn doubts_about(regex: &str) -> String {
 }
 
 #[test]
-fn only_backreferences_atomic_matching_and_rare_lookaround_need_pcre2() {
+fn only_backreferences_recursion_and_atomic_matching_need_pcre2() {
     let names = corpus::list(2000).join("|");
     let regular = r"\w+_id=.{32}$ [[:word:]]+_id$ .*\x{5f}id.*\d$ a.{40}b.{40}c \Qa.b\E+ \137\p{Lu}\h (?x)a(?#c)b a{x}
         ^(?!(page|q|id)$).*$ ^((?!page|sort).)*$ ^utm_(?!id$) (?<!user)_id$ ^(?!.*keep).*_id ^.*(?<!_id)$ \bid\b
-        (?<![a-z])id(?![a-z]) ^(?=.*a)(?=.*b) ^(utm_|mc_)(?!id)\w+$ ^(a$|b$)$ (?m)^a$ token(?!_type|_id) ^a|^(?!b+c)d";
+        (?<![a-z])id(?![a-z]) ^(?=.*a)(?=.*b) ^(utm_|mc_)(?!id)\w+$ ^(a$|b$)$ (?m)^a$ token(?!_type|_id) ^a|^(?!b+c)d
+        utm_(?!id)\w+ (a(?!b+c))+d a(?=.*(?<!b)c)d";
     for regex in regular.split_whitespace().chain([&*names, &format!("(?i){names}")]) {
         assert_eq!(doubts_about(regex), "", "{regex:.60}");
     }
-    for regex in [r"(a+)\1", "a++b", "(?>a|ab)c", "(a(?!b+c))+d", "a(?R)?b"] {
+    for regex in [r"(a+)\1", "a++b", "(?>a|ab)c", "a(?R)?b"] {
         assert!(doubts_about(regex).contains("needs PCRE2"), "{regex}");
+    }
+}
+
+/// A backtracking matcher takes quadratic time on each, and would give up.
+#[test]
+fn lookaround_in_the_middle_is_exact_on_a_long_name() {
+    for (regex, listed, other) in [
+        (r"\w+(?<!user)_id[0-9]", "-shop_id1", "-user_id1"),
+        (r"n(?!.*keep)\w*-x", "-keep-n-x", "-x-keep"),
+        (r"(?:(?!keep)\w)+-x", "-keeps-x", "-k.-x"),
+        (r"n(?=\w*(?<!n)1\b)n", "-nnx1", "-nn1"),
+    ] {
+        let (definition, long) = (Definition::default().with(Kind::Regex, [regex]), "n".repeat(100_000));
+        let listed = format!("{long}{listed}");
+        assert!(kept(&definition, &format!("{long}{other}&{listed}")) == listed, "{regex}");
+    }
+}
+
+#[test]
+fn up_to_63_different_lookarounds_run_without_pcre2() {
+    for count in [63, 64] {
+        let regex = (0..count).map(|n| format!("a{n}_(?!x{n}y)\\w")).collect::<Vec<_>>().join("|");
+        assert_eq!(doubts_about(&regex).is_empty(), count == 63);
+        let definition = Definition::default().with(Kind::Regex, [regex]);
+        assert_eq!(kept(&definition, "a0_x0y&a0_x1y&a62_x62y&a62_x0y"), "a0_x1y&a62_x0y");
     }
 }
 

@@ -62,6 +62,30 @@ fn regexes_match_pcre2() {
     check(300_000, properties::regexes_match_pcre2);
 }
 
+/// Two letters, so that each lookaround holds in some places and not in others.
+#[test]
+fn nested_lookaround_matches_pcre2() {
+    fn regex(rng: &mut Rng, depth: u8) -> String {
+        let pick = |rng: &mut Rng, words: &'static str| rng.choice(Vec::from_iter(words.split(' '))).unwrap();
+        let item = |rng: &mut Rng| match rng.u8(..5) {
+            0..2 if depth > 0 => format!("{}{})", pick(rng, "(?= (?! (?<= (?<!"), regex(rng, depth - 1)),
+            2 if depth > 0 => format!("(?:{}){}", regex(rng, depth - 1), pick(rng, " * + ? {2}")),
+            _ => pick(rng, r"a a b b ab . . a+ .* | ^ $ \b \n").into(),
+        };
+        (0..rng.usize(1..5)).map(|_| item(rng)).collect()
+    }
+    check(200_000, |rng| {
+        // The last branch keeps PCRE2 10.42 from wanting two letters for `(?=a+)b?a`.
+        let (regex, options) = (regex(rng, 3) + "|yz", Options { decode: true, ..Options::default() });
+        let name = |_| (0..rng.usize(1..8)).map(|_| rng.choice(*b"aaabbb-\n").unwrap() as char).collect();
+        let params: Vec<[String; 2]> = (0..20).map(name).map(|name| [name, String::new()]).collect();
+        if !properties::is_valid_regex(&regex, options) {
+            return 0;
+        }
+        properties::criteria_match_the_model(options, Kind::Regex, &[regex], &params)
+    });
+}
+
 #[test]
 fn lists_match_the_model() {
     check(100_000, properties::lists_match_the_model);

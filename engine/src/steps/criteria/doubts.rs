@@ -33,26 +33,36 @@ fn doubt(Entry { kind, source, subject, pattern, .. }: &Entry) -> Option<&'stati
     let holds = |part: &[u8]| source.windows(part.len()).any(|own| own == part);
     Some(match pattern {
         Pattern::Regex(regex) => return regex.uses_pcre2().then_some(
-            "it needs PCRE2, which is slower and can give up. Avoid backreferences, atomic matching and lookaround \
-             in the middle of a pattern",
+            "it needs PCRE2, which is slower and can give up. Avoid backreferences, recursion, atomic groups \
+             and possessive repeats",
         ),
         _ if matches!(kind, Kind::Tracking | Kind::Glob) => return None,
         _ if has_unseen_letter(source) => {
             "it holds a no-break space, a curly quote or the like, as pasted text does. Type it again"
         }
-        _ if *kind == Kind::Values || source.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_') && *subject == Subject::Name => return None,
+        _ if *kind == Kind::Values
+            || source.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+                && *subject == Subject::Name =>
+        {
+            return None;
+        }
         _ if is_listed && holds(b"://") && !holds(b"=") => {
             "it is a URL. If this is a table, give it rows of one length, and a column headed name"
         }
-        _ if is_listed && (source.iter().any(|byte| b"|^\\(".contains(byte)) || source.ends_with(b"$")
-            || [&b"[a-z"[..], b"[A-Z", b"[0-9", b"_.*", b"_.+"].into_iter().any(holds)) =>
+        _ if is_listed
+            && (source.iter().any(|byte| b"|^\\(".contains(byte))
+                || source.ends_with(b"$")
+                || [&b"[a-z"[..], b"[A-Z", b"[0-9", b"_.*", b"_.+"].into_iter().any(holds)) =>
         {
             "it looks like a regex, but in a list only * is special. Use add_regex, or write names between spaces"
         }
         Pattern::Exact(_) if *subject == Subject::Param && !holds(b"=") => {
             "under match = param it matches only where no = follows. For any value, list it as name=*"
         }
-        _ if is_listed && *subject == Subject::Name && (holds(b"=") || holds(b"&") || source.starts_with(b"?")) => {
+        _ if is_listed
+            && *subject == Subject::Name
+            && (holds(b"=") || holds(b"&") || source.starts_with(b"?")) =>
+        {
             "it is held against names, which end at = and &. Give the name alone"
         }
         _ => return None,

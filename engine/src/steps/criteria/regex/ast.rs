@@ -12,9 +12,19 @@ pub(crate) enum Ast {
     Byte(ByteSet),
     Concat(Vec<Ast>),
     Either(Vec<Ast>),
-    Repeat { sub: Box<Ast>, min: u32, max: Option<u32> },
+    Repeat {
+        sub: Box<Ast>,
+        min: u32,
+        max: Option<u32>,
+    },
     Anchor(Look),
-    Around { sub: Box<Ast>, is_behind: bool, is_negated: bool },
+    Around {
+        sub: Box<Ast>,
+        is_behind: bool,
+        is_negated: bool,
+    },
+    /// A place at which this bit is set, for a lookaround that holds there.
+    Mark(u32),
 }
 
 impl Ast {

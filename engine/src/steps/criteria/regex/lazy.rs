@@ -4,10 +4,10 @@
 use regex_automata::MatchKind;
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::{Cache, DFA};
-use regex_automata::nfa::thompson::{self, WhichCaptures};
+use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
 use regex_automata::util::look::LookMatcher;
 use regex_automata::util::start;
-use regex_syntax::hir::{Class, ClassBytes, ClassBytesRange, Hir, Repetition};
+use regex_syntax::hir::{Capture, Class, ClassBytes, ClassBytesRange, Hir, Repetition};
 use rustc_hash::FxHashMap;
 
 use super::ast::{Ast, FINAL_NEWLINE};
@@ -50,20 +50,13 @@ impl Lazy {
                 for (ast, must_match) in clause {
                     *(if must_match { &mut must } else { &mut must_not }) |=
                         1_u64.checked_shl(patterns.len().try_into().ok()?)?;
-                    patterns.push(hir(&ast));
+                    patterns.push(ast);
                 }
                 masks.push((must, must_not));
             }
         }
-        let mut anchors = LookMatcher::new();
-        anchors.set_line_terminator(FINAL_NEWLINE);
-        let config =
-            thompson::Config::new().utf8(false).which_captures(WhichCaptures::None).look_matcher(anchors);
-        let nfa = budget.attempt(Share::Nfas, 16 << 20, |limit| {
-            let config = config.reverse(is_reverse).nfa_size_limit(Some(limit));
-            let nfa = thompson::Compiler::new().configure(config).build_many_from_hir(&patterns).ok()?;
-            Some((nfa.memory_usage(), nfa))
-        })?;
+        let config = thompson::Config::new().which_captures(WhichCaptures::None).reverse(is_reverse);
+        let nfa = nfa(&patterns, config, budget)?;
         // Enough for a list of names, which has about one state for each of the NFA's.
         let capacity = (1024 * nfa.states().len()).clamp(128 << 10, 4 << 20);
         let config =
@@ -133,6 +126,17 @@ impl Lazy {
     }
 }
 
+/// `None` past the budget.
+pub(super) fn nfa(patterns: &[Ast], config: thompson::Config, budget: &LoadBudget) -> Option<NFA> {
+    let (patterns, mut anchors) = (Vec::from_iter(patterns.iter().map(hir)), LookMatcher::new());
+    anchors.set_line_terminator(FINAL_NEWLINE);
+    budget.attempt(Share::Nfas, 16 << 20, |limit| {
+        let config = config.utf8(false).look_matcher(anchors).nfa_size_limit(Some(limit));
+        let nfa = thompson::Compiler::new().configure(config).build_many_from_hir(&patterns).ok()?;
+        Some((nfa.memory_usage(), nfa))
+    })
+}
+
 fn hir(ast: &Ast) -> Hir {
     match *ast {
         Ast::Byte(set) => set.only(false).map_or_else(
@@ -150,7 +154,8 @@ fn hir(ast: &Ast) -> Hir {
             Hir::repetition(Repetition { min, max, greedy: true, sub: Box::new(hir(sub)) })
         }
         Ast::Anchor(look) => Hir::look(look),
-        // `clauses` leaves none.
+        Ast::Mark(bit) => Hir::capture(Capture { index: bit + 1, name: None, sub: Box::new(Hir::empty()) }),
+        // Rewrites and marks leave none.
         Ast::Around { .. } => Hir::fail(),
     }
 }

@@ -81,14 +81,14 @@ fn has_one_length(item: &Ast) -> bool {
         Ast::Byte(_) | Ast::Anchor(_) => true,
         Ast::Concat(items) => items.iter().all(has_one_length),
         Ast::Repeat { sub, min, max } => *max == Some(*min) && has_one_length(sub),
-        Ast::Either(_) | Ast::Around { .. } => false,
+        Ast::Either(_) | Ast::Around { .. } | Ast::Mark(_) => false,
     }
 }
 
 /// Without lookaround. At the pattern's first or last place, it matters only whether there is a match.
 fn plain(ast: &Ast, is_first: bool, is_last: bool) -> Option<Ast> {
     Some(match *ast {
-        Ast::Byte(_) | Ast::Anchor(_) => ast.clone(),
+        Ast::Byte(_) | Ast::Anchor(_) | Ast::Mark(_) => ast.clone(),
         Ast::Concat(ref items) => plain_sequence(items, is_first, is_last)?,
         Ast::Either(ref branches) => Ast::Either(
             branches.iter().map(|branch| plain(branch, is_first, is_last)).collect::<Option<_>>()?,

@@ -5,6 +5,7 @@ mod dfa;
 mod lazy;
 mod lookaround;
 mod parse;
+mod passes;
 mod pcre;
 mod strategy;
 

@@ -6,17 +6,23 @@ use super::ast::Ast;
 use super::dfa::Dfa;
 use super::lazy::Lazy;
 use super::parse::parse;
+use super::passes::Passes;
 use super::pcre::{self, MatchBudget, Pcre};
 use crate::steps::criteria::load_budget::LoadBudget;
 use crate::steps::criteria::verdict::Verdict;
 
 pub(crate) struct Regex {
-    /// It matches all that the regex does, and beside `pcre` perhaps more.
+    /// It matches all that the regex does, and beside PCRE2 perhaps more.
     ast: Option<Ast>,
-    /// Beside `pcre` it is a prefilter.
+    /// Beside `fallback` it is a prefilter.
     automaton: Option<Automaton>,
-    pcre: Option<Pcre>,
+    fallback: Option<Fallback>,
     weight: usize,
+}
+
+enum Fallback {
+    Passes(Passes),
+    Pcre(Pcre),
 }
 
 enum Automaton {
@@ -39,10 +45,15 @@ impl Regex {
         let weight = pcre::check(source)? + 8 * source.len();
         let (ast, is_exact) = parse(source, caseless, true).unzip();
         let automaton = ast.as_ref().and_then(|ast| Automaton::new(ast, budget));
-        let is_regular = automaton.is_some() && is_exact == Some(true);
-        let pcre = (!is_regular).then(|| Pcre::new(source, caseless)).transpose()?;
+        let fallback = match ast.as_ref().filter(|_| is_exact == Some(true)) {
+            Some(_) if automaton.is_some() => None,
+            exact => Some(match exact.and_then(|ast| Passes::new(ast, budget)) {
+                Some(passes) => Fallback::Passes(passes),
+                None => Fallback::Pcre(Pcre::new(source, caseless)?),
+            }),
+        };
         let automaton = automaton.or_else(|| Automaton::new(&parse(source, caseless, false)?.0, budget));
-        Ok(Self { ast, automaton, pcre, weight })
+        Ok(Self { ast, automaton, fallback, weight })
     }
 
     pub(crate) fn weight(&self) -> usize {
@@ -50,11 +61,11 @@ impl Regex {
     }
 
     pub(crate) fn uses_pcre2(&self) -> bool {
-        self.pcre.is_some()
+        matches!(self.fallback, Some(Fallback::Pcre(_)))
     }
 
     pub(crate) fn may_allocate(&self) -> bool {
-        self.uses_pcre2() || matches!(self.automaton, Some(Automaton::Lazy(_)))
+        self.fallback.is_some() || matches!(self.automaton, Some(Automaton::Lazy(_)))
     }
 
     pub(crate) fn ast(&self) -> Option<&Ast> {
@@ -72,10 +83,11 @@ impl Regex {
             Some(Automaton::Lazy(lazy)) => lazy.matches(subject),
             None => Some(true),
         };
-        match (may_match, &self.pcre) {
-            (None, _) => budget.out_of_memory(),
-            (Some(true), Some(pcre)) => pcre.test(subject, budget),
-            (Some(is_match), _) => Verdict::of(is_match),
-        }
+        let is_match = match (may_match, &self.fallback) {
+            (Some(true), Some(Fallback::Pcre(pcre))) => return pcre.test(subject, budget),
+            (Some(true), Some(Fallback::Passes(passes))) => passes.matches(subject),
+            _ => may_match,
+        };
+        is_match.map_or_else(|| budget.out_of_memory(), Verdict::of)
     }
 }
