@@ -1,4 +1,4 @@
-//! `make bench`. `docs/performance.md` explains each part.
+//! `make bench`. `docs/performance.md` gives the method.
 //!
 //! Usage: `benchmark [calls|hit|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
