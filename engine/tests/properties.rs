@@ -66,7 +66,8 @@ fn regexes_match_pcre2() {
 #[test]
 fn nested_lookaround_matches_pcre2() {
     fn regex(rng: &mut Rng, depth: u8) -> String {
-        let pick = |rng: &mut Rng, words: &'static str| rng.choice(Vec::from_iter(words.split(' '))).unwrap();
+        let pick =
+            |rng: &mut Rng, words: &'static str| rng.choice(words.split(' ').collect::<Vec<_>>()).unwrap();
         let item = |rng: &mut Rng| match rng.u8(..5) {
             0..2 if depth > 0 => format!("{}{})", pick(rng, "(?= (?! (?<= (?<!"), regex(rng, depth - 1)),
             2 if depth > 0 => format!("(?:{}){}", regex(rng, depth - 1), pick(rng, " * + ? {2}")),

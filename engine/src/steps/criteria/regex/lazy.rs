@@ -128,7 +128,7 @@ impl Lazy {
 
 /// `None` past the budget.
 pub(super) fn nfa(patterns: &[Ast], config: thompson::Config, budget: &LoadBudget) -> Option<NFA> {
-    let (patterns, mut anchors) = (Vec::from_iter(patterns.iter().map(hir)), LookMatcher::new());
+    let (patterns, mut anchors) = (patterns.iter().map(hir).collect::<Vec<_>>(), LookMatcher::new());
     anchors.set_line_terminator(FINAL_NEWLINE);
     budget.attempt(Share::Nfas, 16 << 20, |limit| {
         let config = config.utf8(false).look_matcher(anchors).nfa_size_limit(Some(limit));
