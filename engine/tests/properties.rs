@@ -66,12 +66,12 @@ fn regexes_match_pcre2() {
 #[test]
 fn nested_lookaround_matches_pcre2() {
     fn regex(rng: &mut Rng, depth: u8) -> String {
-        let pick =
-            |rng: &mut Rng, words: &'static str| rng.choice(words.split(' ').collect::<Vec<_>>()).unwrap();
         let item = |rng: &mut Rng| match rng.u8(..5) {
-            0..2 if depth > 0 => format!("{}{})", pick(rng, "(?= (?! (?<= (?<!"), regex(rng, depth - 1)),
-            2 if depth > 0 => format!("(?:{}){}", regex(rng, depth - 1), pick(rng, " * + ? {2}")),
-            _ => pick(rng, r"a a b b ab . . a+ .* | ^ $ \b \n").into(),
+            0..2 if depth > 0 => {
+                format!("{}{})", generate::word(rng, "(?= (?! (?<= (?<!"), regex(rng, depth - 1))
+            }
+            2 if depth > 0 => format!("(?:{}){}", regex(rng, depth - 1), generate::word(rng, " * + ? {2}")),
+            _ => generate::word(rng, r"a a b b ab . . a+ .* | ^ $ \b \n").into(),
         };
         (0..rng.usize(1..5)).map(|_| item(rng)).collect()
     }

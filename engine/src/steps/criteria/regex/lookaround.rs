@@ -68,8 +68,11 @@ fn split(items: &[Ast], fuel: &mut usize) -> Option<Vec<Clause>> {
         }
         _ => return None,
     };
-    let second = [(plain_sequence(&second, true, true)?, must_match)];
-    Some(split(&rest, fuel)?.iter().map(|clause| [clause, &second[..]].concat()).collect())
+    let (second, mut clauses) = (plain_sequence(&second, true, true)?, split(&rest, fuel)?);
+    for clause in &mut clauses {
+        clause.push((second.clone(), must_match));
+    }
+    Some(clauses)
 }
 
 fn is_around(item: &Ast) -> bool {

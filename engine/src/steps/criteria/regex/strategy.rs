@@ -45,12 +45,13 @@ impl Regex {
         let weight = pcre::check(source)? + 8 * source.len();
         let (ast, is_exact) = parse(source, caseless, true).unzip();
         let automaton = ast.as_ref().and_then(|ast| Automaton::new(ast, budget));
-        let fallback = match ast.as_ref().filter(|_| is_exact == Some(true)) {
-            Some(_) if automaton.is_some() => None,
-            exact => Some(match exact.and_then(|ast| Passes::new(ast, budget)) {
-                Some(passes) => Fallback::Passes(passes),
-                None => Fallback::Pcre(Pcre::new(source, caseless)?),
-            }),
+        let exact = ast.as_ref().filter(|_| is_exact == Some(true));
+        let fallback = if exact.is_some() && automaton.is_some() {
+            None
+        } else if let Some(passes) = exact.and_then(|ast| Passes::new(ast, budget)) {
+            Some(Fallback::Passes(passes))
+        } else {
+            Some(Fallback::Pcre(Pcre::new(source, caseless)?))
         };
         let automaton = automaton.or_else(|| Automaton::new(&parse(source, caseless, false)?.0, budget));
         Ok(Self { ast, automaton, fallback, weight })
