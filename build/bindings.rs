@@ -8,14 +8,30 @@ use bindgen::callbacks::{ItemInfo, ParseCallbacks};
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const HEADERS: [&str; 7] =
-    ["cache/cache.h", "vcl.h", "vsb.h", "vrt_obj.h", "vmod_abi.h", "vcc_if.h", "VSC_querystring.h"];
+    ["vcl.h", "vsb.h", "vrt_obj.h", "vmod_abi.h", "vcc_if.h", "VSC_querystring.h", "VSC_replays.h"];
 
-/// Gives what Varnish 6.0's `vmodtool.py` writes the names of later versions.
+/// Each `cfg`, with the header and the text that show it.
+const ABILITIES: [(&str, &str, &str); 8] = [
+    ("has_priv_task_get", "vrt.h", "*VRT_priv_task_get("),
+    ("has_priv_methods", "vrt.h", "VMOD_PRIV_METHODS_MAGIC"),
+    // This came in the same release, 6.6, and has no mark of its own in the headers.
+    ("can_fail_fini", "vrt.h", "VMOD_PRIV_METHODS_MAGIC"),
+    ("has_handled", "vrt.h", " VRT_handled(VRT_CTX"),
+    ("has_body_status_struct", "cache/cache.h", "struct body_status {"),
+    ("has_first_vcl", "cache/cache.h", "struct reqtop {"),
+    ("has_own_max_restarts", "cache/cache.h", "\tmax_restarts;"),
+    ("has_own_max_retries", "cache/cache.h", "\tmax_retries;"),
+];
+
+/// Gives one name to what Varnish has renamed.
 #[derive(Debug)]
-struct LaterNames;
+struct SteadyNames;
 
-impl ParseCallbacks for LaterNames {
+impl ParseCallbacks for SteadyNames {
     fn item_name(&self, item: ItemInfo<'_>) -> Option<String> {
+        if item.name == "VRT_r_req_max_age" {
+            return Some("VRT_r_req_ttl".into());
+        }
         let name = item.name.strip_prefix("vmod_")?;
         let of_enum = name.strip_prefix("enum_").map(|value| format!("enum_vmod_querystring_{value}"));
         of_enum
@@ -25,29 +41,35 @@ impl ParseCallbacks for LaterNames {
 
 pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
     println!("cargo::rerun-if-changed={include}/vmod_abi.h");
-    println!("cargo::rustc-check-cfg=cfg(has_priv_methods, can_fail_fini, has_priv_task_get)");
-    let vrt = fs::read_to_string(format!("{include}/vrt.h"))?;
-    if vrt.contains("*VRT_priv_task_get(") {
-        println!("cargo::rustc-cfg=has_priv_task_get");
+    let has = |header: &str, text: &str| -> Result<bool> {
+        Ok(fs::read_to_string(format!("{include}/{header}"))?.contains(text))
+    };
+    for (name, header, text) in ABILITIES {
+        println!("cargo::rustc-check-cfg=cfg({name})");
+        if has(header, text)? {
+            println!("cargo::rustc-cfg={name}");
+        }
     }
-    if vrt.contains("VMOD_PRIV_METHODS_MAGIC") {
-        println!("cargo::rustc-cfg=has_priv_methods");
-        // This came in the same release, 6.6, and has no mark of its own in the headers.
-        println!("cargo::rustc-cfg=can_fail_fini");
-    }
+    // Until a request had limits of its own, they were only in varnishd's parameters.
+    let first =
+        if has("cache/cache.h", "\tmax_restarts;")? { "cache/cache.h" } else { "cache/cache_varnishd.h" };
+    let includes: Vec<String> =
+        [first].iter().chain(&HEADERS).map(|name| format!("#include \"{name}\"\n")).collect();
     let bindings = bindgen::builder()
-        .header_contents("bindings.h", &HEADERS.map(|name| format!("#include \"{name}\"\n")).concat())
+        .header_contents("bindings.h", &includes.concat())
         .clang_args([format!("-I{include}"), format!("-I{}", out.display())])
-        .parse_callbacks(Box::new(LaterNames))
+        .parse_callbacks(Box::new(SteadyNames))
         .prepend_enum_name(false)
         .layout_tests(false)
         .generate_comments(false)
-        .allowlist_type("arg_vmod_querystring_.*|vmod_.*_arg|vcl_event_e")
-        .allowlist_var("enum_vmod_querystring_.*|vmod_enum_.*|VCL_MET_.*|VMOD_ABI_Version|VMOD_PRIV_METHODS_MAGIC")
-        .allowlist_var("HTTP_HDR_URL|VSB_FINISHED")
-        .allowlist_function("VRT_(fail|priv_task(_get)?|GetHdr|l_beresp_uncacheable|r_(be)?req_[a-z_]*|r_((be)?resp|obj)_[a-z]*)")
-        .allowlist_function("http_(CollectHdr|SetH|SetHeader|Unset)")
-        .allowlist_function("WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_querystring_.*")
+        .allowlist_type("arg_vmod_querystring_.*|vmod_.*_arg|vcl_event_e|oc_flags")
+        .allowlist_var("enum_vmod_querystring_.*|vmod_enum_.*|VCL_(MET|RET)_.*|VMOD_ABI_Version")
+        .allowlist_var("(VMOD_PRIV_METHODS|HTTP|OBJCORE)_MAGIC|HTTP_HDR_.*|VSB_FINISHED|BS_NONE|cache_param")
+        .allowlist_function("VRT_(fail|priv_task(_get)?|GetHdr|Rollback|handling|handled|synth)")
+        .allowlist_function("VRT_(r_((be)?req|(be)?resp|obj)_[a-z_]*|l_bereq_.*_timeout)")
+        .allowlist_function("VRT_l_(beresp_uncacheable|req_hash_always_miss|resp_status)")
+        .allowlist_function("http_(CollectHdr|GetHdr|SetH|SetHeader|Unset)")
+        .allowlist_function("WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_(querystring|replays)_.*")
         .generate()?;
     Ok(bindings.write_to_file(out.join("bindings.rs"))?)
 }

@@ -13,5 +13,5 @@ sub vcl_init {
 
 backend default { .host = "127.0.0.1"; .port = "8080"; }
 
-sub vcl_recv { std.log("original: " + req.url); }
+sub vcl_recv { std.log("original: " + querystring.original()); }
 sub vcl_deliver { std.log("normalised: " + req.url); }

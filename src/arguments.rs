@@ -3,7 +3,6 @@
 use querystring_engine::{Escapes, FilterBuilder, Mode, Occurrence, Options, Order, Subject, Trailing};
 
 use crate::bindings::{self, VCL_ENUM, arg_vmod_querystring_filter__init as InitArgs};
-use crate::site::Action;
 
 /// VCL passes an ENUM as the very pointer that the module's table holds.
 macro_rules! is {
@@ -30,17 +29,6 @@ pub(crate) fn trailing(value: VCL_ENUM) -> Trailing {
     } else {
         Trailing::Keep
     }
-}
-
-pub(crate) fn action(value: VCL_ENUM) -> Action {
-    let actions = [
-        (is!(value, enum_vmod_querystring_hash), Action::Hash),
-        (is!(value, enum_vmod_querystring_pass), Action::Pass),
-        (is!(value, enum_vmod_querystring_purge), Action::Purge),
-        (is!(value, enum_vmod_querystring_fetch), Action::Fetch),
-        (is!(value, enum_vmod_querystring_retry), Action::Retry),
-    ];
-    actions.into_iter().find(|&(is_it, _)| is_it).map_or(Action::Restart, |(_, action)| action)
 }
 
 fn order(value: VCL_ENUM) -> Order {

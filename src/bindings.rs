@@ -1,4 +1,4 @@
-//! What the build script generates from `vmod.vcc`, `counters.vsc` and the installed headers.
+//! What the build script generates from `vmod.vcc`, the `.vsc` files and the installed headers.
 
 #![allow(
     non_camel_case_types,

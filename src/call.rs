@@ -32,6 +32,12 @@ impl VclString {
     }
 }
 
+impl From<Text<'_>> for VclString {
+    fn from(text: Text<'_>) -> Self {
+        Self(text.as_ptr())
+    }
+}
+
 /// What was called, as VCL spells it: `qf.apply()`.
 #[derive(Clone, Copy)]
 pub(crate) struct Call<'a> {

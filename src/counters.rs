@@ -1,7 +1,7 @@
 //! The counters that `varnishstat` shows. They live while some VCL imports some build of the module.
 //!
 //! After an upgrade two builds are loaded, and a segment for each would list each name twice. So the first one
-//! owns the segment, and later ones borrow it. That freezes `counters.vsc`: new counters need a file and an
+//! owns the segment, and later ones borrow it. That freezes each `.vsc` file: new counters need a file and an
 //! exported function of their own.
 
 use std::ffi::{CStr, CString, c_int, c_void};
@@ -10,46 +10,100 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, PoisonError};
 
-use crate::bindings::{VSC_querystring, VSC_querystring_Destroy, VSC_querystring_New, vsc_seg};
+use crate::bindings::{self, VSC_querystring, VSC_replays, vsc_seg};
 
-static COUNTERS: AtomicPtr<VSC_querystring> = AtomicPtr::new(ptr::null_mut());
-/// One for each loaded VCL.
-static LOANS: Mutex<Vec<Lender>> = Mutex::new(Vec::new());
+pub(crate) static COUNTERS: Segment =
+    Segment::new(c"vmod_querystring_counters_1", vmod_querystring_counters_1);
+pub(crate) static REPLAYS: Segment =
+    Segment::new(c"vmod_querystring_counters_2", vmod_querystring_counters_2);
 
-/// Adds one to a field of `counters.vsc`.
+/// Adds one to a field of `counters.vsc`, or of `replays.vsc`.
 macro_rules! count {
     ($field:ident) => {
-        $crate::counters::count_at(std::mem::offset_of!($crate::bindings::VSC_querystring, $field))
+        $crate::counters::count!(COUNTERS, VSC_querystring, $field)
     };
+    (replays, $field:ident) => {
+        $crate::counters::count!(REPLAYS, VSC_replays, $field)
+    };
+    ($segment:ident, $fields:ident, $field:ident) => {{
+        let offset = std::mem::offset_of!($crate::bindings::$fields, $field);
+        // SAFETY: that struct is the segment's.
+        unsafe { $crate::counters::$segment.count_at(offset) }
+    }};
 }
 pub(crate) use count;
 
-pub(crate) fn count_at(offset: usize) {
-    let counters = COUNTERS.load(Acquire);
-    if !counters.is_null() && offset < size_of::<VSC_querystring>() {
-        // SAFETY: each field is an aligned `u64`, and a call comes from a VCL that keeps them alive.
-        unsafe { AtomicU64::from_ptr(counters.cast::<u64>().add(offset / 8)) }.fetch_add(1, Relaxed);
-    }
+/// Changes the number of borrowers of one build's segment, and returns it, or null while there are none.
+/// Varnish sends events from one thread.
+type Lend = extern "C" fn(c_int) -> *mut u64;
+
+macro_rules! lend {
+    ($name:ident, $fields:ident, $new:ident, $destroy:ident) => {
+        #[unsafe(no_mangle)]
+        extern "C" fn $name(change: c_int) -> *mut u64 {
+            static OWN: AtomicPtr<$fields> = AtomicPtr::new(ptr::null_mut());
+            static SEGMENT: AtomicPtr<vsc_seg> = AtomicPtr::new(ptr::null_mut());
+            static BORROWERS: AtomicUsize = AtomicUsize::new(0);
+            if change > 0 && BORROWERS.fetch_add(1, Relaxed) == 0 {
+                // SAFETY: the segment's place outlives it, and the format takes no arguments.
+                let own = unsafe { bindings::$new(ptr::null_mut(), SEGMENT.as_ptr(), c"".as_ptr()) };
+                OWN.store(own, Relaxed);
+            } else if change < 0 && BORROWERS.fetch_sub(1, Relaxed) == 1 {
+                OWN.store(ptr::null_mut(), Relaxed);
+                // SAFETY: the segment was made above, and no VCL is left to count in it.
+                unsafe { bindings::$destroy(SEGMENT.as_ptr()) };
+            }
+            OWN.load(Relaxed).cast()
+        }
+    };
+}
+lend!(vmod_querystring_counters_1, VSC_querystring, VSC_querystring_New, VSC_querystring_Destroy);
+lend!(vmod_querystring_counters_2, VSC_replays, VSC_replays_New, VSC_replays_Destroy);
+
+/// The counters of one `.vsc` file.
+pub(crate) struct Segment {
+    /// Under which each build exports its [`Lend`].
+    symbol: &'static CStr,
+    own: Lend,
+    counters: AtomicPtr<u64>,
+    /// One for each loaded VCL.
+    loans: Mutex<Vec<Lender>>,
 }
 
-type Lend = extern "C" fn(c_int) -> *mut VSC_querystring;
-
-/// Changes the number of borrowers of this build's segment, and returns it, or null while there are none.
-/// Varnish sends events from one thread.
-#[unsafe(no_mangle)]
-extern "C" fn vmod_querystring_counters_1(change: c_int) -> *mut VSC_querystring {
-    static OWN: AtomicPtr<VSC_querystring> = AtomicPtr::new(ptr::null_mut());
-    static SEGMENT: AtomicPtr<vsc_seg> = AtomicPtr::new(ptr::null_mut());
-    static BORROWERS: AtomicUsize = AtomicUsize::new(0);
-    if change > 0 && BORROWERS.fetch_add(1, Relaxed) == 0 {
-        // SAFETY: the segment's place outlives it, and the format takes no arguments.
-        OWN.store(unsafe { VSC_querystring_New(ptr::null_mut(), SEGMENT.as_ptr(), c"".as_ptr()) }, Relaxed);
-    } else if change < 0 && BORROWERS.fetch_sub(1, Relaxed) == 1 {
-        OWN.store(ptr::null_mut(), Relaxed);
-        // SAFETY: the segment was made above, and no VCL is left to count in it.
-        unsafe { VSC_querystring_Destroy(SEGMENT.as_ptr()) };
+impl Segment {
+    const fn new(symbol: &'static CStr, own: Lend) -> Self {
+        Self { symbol, own, counters: AtomicPtr::new(ptr::null_mut()), loans: Mutex::new(Vec::new()) }
     }
-    OWN.load(Relaxed)
+
+    /// # Safety
+    ///
+    /// `offset` is that of a field in this segment.
+    #[inline]
+    pub(crate) unsafe fn count_at(&self, offset: usize) {
+        let counters = self.counters.load(Acquire);
+        if !counters.is_null() {
+            // SAFETY: each field is an aligned `u64`, and a call comes from a VCL that keeps them alive.
+            unsafe { AtomicU64::from_ptr(counters.byte_add(offset)) }.fetch_add(1, Relaxed);
+        }
+    }
+
+    fn borrow(&self) {
+        let own = Lender { lend: self.own, library: None };
+        let lender = builds().iter().find_map(|file| Lender::open(file, self.symbol)).unwrap_or(own);
+        self.counters.store((lender.lend)(1), Release);
+        self.loans.lock().unwrap_or_else(PoisonError::into_inner).push(lender);
+    }
+
+    fn give_back(&self) {
+        let mut loans = self.loans.lock().unwrap_or_else(PoisonError::into_inner);
+        let lender = loans.pop();
+        if loans.is_empty() {
+            self.counters.store(ptr::null_mut(), Release);
+            // The module can be unloaded, and a static is never dropped.
+            loans.shrink_to_fit();
+        }
+        lender.map(|lender| (lender.lend)(-1));
+    }
 }
 
 struct Lender {
@@ -69,11 +123,11 @@ impl Drop for Lender {
 
 impl Lender {
     /// The build in this file, if it is loaded and has a segment.
-    fn open(file: &CStr) -> Option<Self> {
+    fn open(file: &CStr, symbol: &CStr) -> Option<Self> {
         // SAFETY: it loads nothing new, and every build gives this name the type `Lend`.
         let lender = unsafe {
             let library = libc::dlopen(file.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD).as_mut()?;
-            let lend = libc::dlsym(library, c"vmod_querystring_counters_1".as_ptr());
+            let lend = libc::dlsym(library, symbol.as_ptr());
             let lend = std::mem::transmute::<*mut c_void, Option<Lend>>(lend).unwrap_or(lends_nothing);
             Self { lend, library: Some(ptr::from_mut(library).expose_provenance()) }
         };
@@ -81,7 +135,7 @@ impl Lender {
     }
 }
 
-extern "C" fn lends_nothing(_: c_int) -> *mut VSC_querystring {
+extern "C" fn lends_nothing(_: c_int) -> *mut u64 {
     ptr::null_mut()
 }
 
@@ -103,19 +157,11 @@ fn builds() -> Vec<CString> {
 }
 
 pub(crate) fn on_load() {
-    let own = Lender { lend: vmod_querystring_counters_1, library: None };
-    let lender = builds().iter().find_map(|file| Lender::open(file)).unwrap_or(own);
-    COUNTERS.store((lender.lend)(1), Release);
-    LOANS.lock().unwrap_or_else(PoisonError::into_inner).push(lender);
+    COUNTERS.borrow();
+    REPLAYS.borrow();
 }
 
 pub(crate) fn on_discard() {
-    let mut loans = LOANS.lock().unwrap_or_else(PoisonError::into_inner);
-    let lender = loans.pop();
-    if loans.is_empty() {
-        COUNTERS.store(ptr::null_mut(), Release);
-        // The module can be unloaded, and a static is never dropped.
-        loans.shrink_to_fit();
-    }
-    lender.map(|lender| (lender.lend)(-1));
+    COUNTERS.give_back();
+    REPLAYS.give_back();
 }

@@ -45,7 +45,7 @@ impl RulesObject {
         // VCL puts the key in a header, after a restart with the URL. Without room, `set` would silently keep
         // the header that the visitor sent, and the page would be stored under that.
         if let (VCL_MET_HASH, Some(req), Some(key)) = (ctx.subroutine(), ctx.req(), key.bytes()) {
-            let url_len = if req.has_restarted() { req.url().bytes().len() } else { 0 };
+            let url_len = if req.repeats() > 0 { req.url().bytes().len() } else { 0 };
             if !ctx.has_room_for(key.len() + url_len) {
                 count!(short_workspace);
                 call.fail("out of workspace, raise workspace_client: no room to put the key in a header");

@@ -41,6 +41,8 @@ pub use calls::builder::FilterBuilder;
 pub use calls::explain::{Decision, Explainer, Fate};
 pub use calls::filter::Filter;
 pub use calls::functions::{clean, count, querysort, remove, sort};
+#[doc(hidden)]
+pub use calls::include;
 pub use calls::listed::apply_list;
 pub use calls::no_vary_search::{Basis, Delivery, Lesson, NoVarySearch, Response};
 pub use calls::single::{add, get, get_decoded, set};

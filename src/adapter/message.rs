@@ -14,17 +14,20 @@ use crate::bindings::{self, gethdr_e, gethdr_s};
 pub(crate) struct HeaderName(&'static CStr);
 
 impl HeaderName {
-    const HOST: Self = Self(c"\x05Host:");
-    pub(super) const LOCATION: Self = Self(c"\x09Location:");
+    pub(super) const CONTENT_LENGTH: Self = Self(c"\x0fContent-Length:");
+    pub(super) const HOST: Self = Self(c"\x05Host:");
+    pub(crate) const LOCATION: Self = Self(c"\x09Location:");
     pub(super) const NO_VARY_SEARCH: Self = Self(c"\x0fNo-Vary-Search:");
     pub(crate) const PURGE_METHOD: Self = Self(c"\x0fX-Purge-Method:");
+    pub(crate) const SET_COOKIE: Self = Self(c"\x0bSet-Cookie:");
+    pub(super) const TRANSFER_ENCODING: Self = Self(c"\x12Transfer-Encoding:");
 
     pub(super) fn as_ptr<T>(self) -> *const T {
         self.0.as_ptr().cast()
     }
 }
 
-/// A C string that stays as it is for the rest of the task. Two are equal if they are the very same one.
+/// A C string that stays as it is until its task ends or is rolled back. Two are equal if they are the very same one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Text<'a>(NonNull<c_char>, PhantomData<&'a CStr>);
 
@@ -55,20 +58,13 @@ impl<'a> Text<'a> {
         // SAFETY: as above.
         unsafe { Url::from_ptr(self.as_ptr()) }
     }
-
-    /// Whether it starts with `byte`, which needs no search for its end.
-    #[inline]
-    pub(crate) fn starts_with(self, byte: u8) -> bool {
-        // SAFETY: it has at least its NUL.
-        unsafe { self.0.cast::<u8>().read() == byte }
-    }
 }
 
 /// `req` or `bereq`, in a context that has it.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub(super) ctx: Context<'a>,
-    is_backend: bool,
+    pub(super) is_backend: bool,
 }
 
 impl<'a> Context<'a> {
@@ -107,12 +103,15 @@ impl<'a> Request<'a> {
         unsafe { Text::new(read(self.ctx.raw())) }.unwrap_or(Text::EMPTY)
     }
 
+    #[inline]
+    pub(super) fn message(self) -> *mut bindings::http {
+        if self.is_backend { self.ctx.fields().http_bereq } else { self.ctx.fields().http_req }
+    }
+
     /// VCL's own setter would copy it, and fail where the workspace is full.
     pub(crate) fn set_url(self, url: Text<'a>) {
-        let fields = self.ctx.fields();
-        let message = if self.is_backend { fields.http_bereq } else { fields.http_req };
         // SAFETY: the message is there, and the string lasts as long.
-        unsafe { bindings::http_SetH(message, bindings::HTTP_HDR_URL, url.as_ptr()) }
+        unsafe { bindings::http_SetH(self.message(), bindings::HTTP_HDR_URL, url.as_ptr()) }
     }
 
     #[inline]
@@ -120,10 +119,6 @@ impl<'a> Request<'a> {
         let read = if self.is_backend { bindings::VRT_r_bereq_method } else { bindings::VRT_r_req_method };
         // SAFETY: the message is there.
         unsafe { Text::new(read(self.ctx.raw())) }.unwrap_or(Text::EMPTY)
-    }
-
-    pub(crate) fn is_get_or_head(self) -> bool {
-        matches!(self.method().bytes(), b"GET" | b"HEAD")
     }
 
     #[inline]
@@ -150,8 +145,15 @@ impl<'a> Request<'a> {
         !self.is_backend && unsafe { bindings::VRT_r_req_is_hitmiss(self.ctx.raw()) } != 0
     }
 
-    pub(crate) fn has_restarted(self) -> bool {
+    pub(crate) fn always_misses(self) -> bool {
         // SAFETY: the message is there.
-        !self.is_backend && unsafe { bindings::VRT_r_req_restarts(self.ctx.raw()) } != 0
+        !self.is_backend && unsafe { bindings::VRT_r_req_hash_always_miss(self.ctx.raw()) } != 0
+    }
+
+    pub(crate) fn set_always_miss(self) {
+        if !self.is_backend {
+            // SAFETY: the message is there.
+            unsafe { bindings::VRT_l_req_hash_always_miss(self.ctx.raw(), 1) }
+        }
     }
 }

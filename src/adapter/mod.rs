@@ -3,8 +3,10 @@
 mod context;
 #[cfg(feature = "varnish-current")]
 mod current;
+mod flow;
 #[cfg(feature = "varnish-headers")]
 mod headers;
+mod layout;
 mod log;
 mod message;
 mod response;
@@ -15,6 +17,7 @@ mod version;
 mod workspace;
 
 pub use context::Context;
+pub(crate) use flow::{FetchSettings, Return};
 pub(crate) use log::log_error_alone;
 pub(crate) use message::{HeaderName, Request, Text};
 pub(crate) use response::{Beresp, Resp};

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
+use querystring_engine::Delivery;
+
 use super::context::Context;
+use super::layout::header_lines;
 use super::message::{HeaderName, Text};
 use crate::bindings::{self, gethdr_e};
 
@@ -24,10 +27,60 @@ impl<'a> Context<'a> {
             .then_some(Beresp(self))
     }
 
-    /// Whether this is `vcl_hit`, on an object whose time to live is over.
-    pub(crate) fn is_stale_hit(self) -> bool {
+    /// That of the response, or in `vcl_hit` of the object. Where there is neither, 0.
+    #[inline]
+    pub(crate) fn status(self) -> u16 {
+        let read = match self.0.method {
+            bindings::VCL_MET_HIT => bindings::VRT_r_obj_status,
+            bindings::VCL_MET_DELIVER | bindings::VCL_MET_SYNTH => bindings::VRT_r_resp_status,
+            _ if self.beresp().is_some() => bindings::VRT_r_beresp_status,
+            _ => return 0,
+        };
         // SAFETY: VCL may read it in this subroutine.
-        self.0.method == bindings::VCL_MET_HIT && unsafe { bindings::VRT_r_obj_ttl(self.raw()) } <= 0.0
+        unsafe { read(self.raw()) }.try_into().unwrap_or(0)
+    }
+
+    /// A header of the response that is being delivered or fetched.
+    pub(crate) fn response_header(self, name: HeaderName) -> Option<&'a [u8]> {
+        let message =
+            self.resp().map(|_| bindings::HDR_RESP).or(self.beresp().map(|_| bindings::HDR_BERESP))?;
+        // SAFETY: this subroutine has that message.
+        unsafe { self.header(message, name) }.map(Text::bytes)
+    }
+
+    /// In `vcl_synth`. That of an object would not outlast its delivery.
+    pub(crate) fn synthetic_reason(self) -> Option<Text<'a>> {
+        if self.0.method != bindings::VCL_MET_SYNTH {
+            return None;
+        }
+        // SAFETY: VCL may read it in this subroutine, where it is a constant or in the workspace.
+        unsafe { Text::new(bindings::VRT_r_resp_reason(self.raw())) }
+    }
+
+    pub(crate) fn set_synthetic_status(self, status: u16, reason: Option<Text<'a>>) {
+        if self.0.method == bindings::VCL_MET_SYNTH {
+            // SAFETY: this subroutine has a response, and the reason lasts as long.
+            unsafe {
+                bindings::VRT_l_resp_status(self.raw(), status.into());
+                if let Some(reason) = reason {
+                    bindings::http_SetH(self.fields().http_resp, bindings::HTTP_HDR_REASON, reason.as_ptr());
+                }
+            }
+        }
+    }
+
+    /// Whether this is `vcl_hit`, on an object that has outlived its own time to live or the request's.
+    #[inline]
+    pub(crate) fn is_stale_hit(self) -> bool {
+        /// Varnish adds the times up in another order.
+        const ROUNDING: f64 = 1e-5;
+        // SAFETY: VCL may read these in this subroutine.
+        self.0.method == bindings::VCL_MET_HIT
+            && unsafe {
+                let most_age = bindings::VRT_r_req_ttl(self.raw());
+                bindings::VRT_r_obj_ttl(self.raw()) <= ROUNDING
+                    || most_age >= 0.0 && bindings::VRT_r_obj_age(self.raw()) + ROUNDING >= most_age
+            }
     }
 
     /// Joins the header's lines first. If that overflows the workspace, it is as good as absent.
@@ -48,75 +101,51 @@ fn duration(seconds: f64) -> Duration {
     Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX)
 }
 
-fn is_redirect(status: bindings::VCL_INT) -> bool {
-    matches!(status % 1000, 300..=303 | 305..=399)
-}
-
 impl<'a> Resp<'a> {
-    fn status(self) -> bindings::VCL_INT {
-        // SAFETY: VCL may read it in this subroutine.
-        unsafe { bindings::VRT_r_resp_status(self.0.raw()) }
-    }
-
-    /// Where it redirects to, if it does.
-    pub(crate) fn location(self) -> Option<&'a [u8]> {
+    pub(crate) fn header_lines(self) -> Vec<Text<'a>> {
         // SAFETY: this subroutine has a response.
-        is_redirect(self.status())
-            .then(|| unsafe { self.0.header(bindings::HDR_RESP, HeaderName::LOCATION) })?
-            .map(Text::bytes)
+        unsafe { header_lines(self.0.fields().http_resp) }
     }
 
-    /// `line` is the whole header, with its name.
-    pub(crate) fn set_location(self, line: Text<'a>) {
+    /// Removes the headers of these names, and adds these whole lines.
+    pub(crate) fn change(self, removed: &[&[u8]], added: &[Text<'a>]) {
         let message = self.0.fields().http_resp;
-        // SAFETY: this subroutine has a response, and the line lasts as long.
-        unsafe {
-            bindings::http_Unset(message, HeaderName::LOCATION.as_ptr());
-            bindings::http_SetHeader(message, line.as_ptr());
+        for name in removed {
+            if let Ok(len @ ..=127) = u8::try_from(name.len() + 1) {
+                // SAFETY: this subroutine has a response, and the name is spelt as Varnish spells them.
+                unsafe { bindings::http_Unset(message, [&[len], *name, b":\0"].concat().as_ptr().cast()) }
+            }
         }
-    }
-
-    pub(crate) fn no_vary_search(self) -> Option<&'a [u8]> {
-        // SAFETY: this subroutine has a response, and a reservation ends within the call that makes it.
-        unsafe { self.0.no_vary_search(self.0.fields().http_resp, bindings::HDR_RESP) }
+        // SAFETY: the lines last as long as the response.
+        added.iter().for_each(|line| unsafe { bindings::http_SetHeader(message, line.as_ptr()) });
     }
 
     /// In this subroutine, an object's times are counted from the context's present.
-    pub(crate) fn fetched_at(self) -> Duration {
-        // SAFETY: VCL may read it in this subroutine.
-        duration(self.0.fields().now - unsafe { bindings::VRT_r_obj_age(self.0.raw()) })
-    }
-
-    /// When its time to live, grace and keep are over. `None` if it is not stored, or is an error.
-    pub(crate) fn stored_until(self) -> Option<Duration> {
-        let ctx = self.0.raw();
-        // SAFETY: VCL may read these in this subroutine.
+    pub(crate) fn delivery(self) -> Delivery<'a> {
+        let (ctx, now) = (self.0.raw(), self.0.fields().now);
+        // SAFETY: VCL may read these in this subroutine, and a reservation ends within the call that makes it.
         unsafe {
             let left =
                 bindings::VRT_r_obj_ttl(ctx) + bindings::VRT_r_obj_grace(ctx) + bindings::VRT_r_obj_keep(ctx);
-            (bindings::VRT_r_obj_uncacheable(ctx) == 0 && self.status() % 1000 < 400)
-                .then(|| duration(self.0.fields().now + left))
+            let is_stored = bindings::VRT_r_obj_uncacheable(ctx) == 0 && self.0.status() % 1000 < 400;
+            Delivery {
+                header: self.0.no_vary_search(self.0.fields().http_resp, bindings::HDR_RESP),
+                fetched_at: duration(now - bindings::VRT_r_obj_age(ctx)),
+                until: is_stored.then(|| duration(now + left)),
+            }
         }
     }
 }
 
 impl<'a> Beresp<'a> {
-    fn status(self) -> bindings::VCL_INT {
-        // SAFETY: VCL may read it in this subroutine.
-        unsafe { bindings::VRT_r_beresp_status(self.0.raw()) }
-    }
-
-    pub(crate) fn is_redirect(self) -> bool {
-        is_redirect(self.status())
-    }
-
     pub(crate) fn is_error(self) -> bool {
-        self.status() % 1000 >= 400
+        self.0.status() % 1000 >= 400
     }
 
-    pub(crate) fn location(self) -> Option<&'a [u8]> {
-        // SAFETY: this subroutine has a response.
-        unsafe { self.0.header(bindings::HDR_BERESP, HeaderName::LOCATION) }.map(Text::bytes)
+    /// The present, less the response's age.
+    pub(crate) fn made_at(self) -> Duration {
+        // SAFETY: VCL may read it in this subroutine.
+        duration(self.0.fields().now - unsafe { bindings::VRT_r_beresp_age(self.0.raw()) })
     }
 
     pub(crate) fn no_vary_search(self) -> Option<&'a [u8]> {

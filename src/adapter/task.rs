@@ -2,6 +2,7 @@
 
 use std::ffi::c_void;
 use std::ptr::{self, NonNull};
+use std::slice;
 
 use super::context::Context;
 use crate::bindings;
@@ -29,37 +30,50 @@ impl<'a> Context<'a> {
     ///
     /// # Safety
     ///
-    /// That is a `T`, and no other reference to it is in use.
+    /// That is a `T`.
     #[inline]
-    pub(crate) unsafe fn kept_for_task<T>(self, owner: *const c_void) -> Option<&'a mut T> {
+    pub(crate) unsafe fn kept_for_task<T>(self, owner: *const c_void) -> Option<&'a T> {
         #[cfg(not(has_priv_task_get))]
         use bindings::VRT_priv_task as find;
         #[cfg(has_priv_task_get)]
         use bindings::VRT_priv_task_get as find;
         // SAFETY: the slot is null or this task's, and the caller vouches for its content.
-        unsafe { find(self.raw(), owner).as_ref()?.priv_.cast::<T>().as_mut() }
+        unsafe { find(self.raw(), owner).as_ref()?.priv_.cast::<T>().as_ref() }
     }
 
     /// Puts `value` in the workspace for the rest of the task. `None` if that is full.
     #[inline]
-    pub(crate) fn keep_for_task<T: AtTaskEnd + Copy>(
-        self,
-        owner: *const c_void,
-        value: T,
-        is_told_of_end: bool,
-    ) -> Option<&'a mut T> {
-        const { assert!(align_of::<T>() <= align_of::<usize>()) };
-        // SAFETY: each result is null or this task's, and the workspace is aligned for pointers.
+    pub(crate) fn keep_for_task<T: AtTaskEnd>(self, owner: *const c_void, value: T) -> Option<&'a T> {
+        // SAFETY: the slot is null or this task's, and the place is fit for a `T`.
         unsafe {
             let slot = bindings::VRT_priv_task(self.raw(), owner).as_mut()?;
-            let place = NonNull::new(bindings::WS_Alloc(self.fields().ws, size_of::<T>().try_into().ok()?))?;
-            place.cast().write(value);
-            slot.priv_ = place.as_ptr();
-            if is_told_of_end {
-                set_callback::<T>(slot);
-            }
-            Some(place.cast().as_mut())
+            let place = self.allocate::<T>(1)?;
+            place.write(value);
+            slot.priv_ = place.as_ptr().cast();
+            set_callback::<T>(slot);
+            Some(place.as_ref())
         }
+    }
+
+    /// `None` if the workspace is nearly full.
+    pub(crate) fn copy_to_workspace<T: Copy>(self, items: &[T]) -> Option<&'a [T]> {
+        let place =
+            self.has_room_for(2 * size_of_val(items)).then(|| self.allocate::<T>(items.len().max(1)))??;
+        // SAFETY: the place has room for them, and lasts for the task.
+        unsafe {
+            place.copy_from_nonoverlapping(NonNull::from(items).cast(), items.len());
+            Some(slice::from_raw_parts(place.as_ptr(), items.len()))
+        }
+    }
+
+    #[inline]
+    fn allocate<T>(self, count: usize) -> Option<NonNull<T>> {
+        // The workspace is aligned for pointers, and nothing in it is dropped.
+        const { assert!(align_of::<T>() <= align_of::<usize>() && !std::mem::needs_drop::<T>()) };
+        // SAFETY: the workspace is live.
+        NonNull::new(
+            unsafe { bindings::WS_Alloc(self.fields().ws, (count * size_of::<T>()).try_into().ok()?) }.cast(),
+        )
     }
 }
 

@@ -214,12 +214,16 @@ extern "C" fn vmod_filter_use(
     hosts: VclString,
     key_only: c_uint,
     return_tags: c_uint,
+    tag_hosts: VclString,
 ) {
     method(ctx, object, "use", |object, call| {
         // SAFETY: it goes to the routes of the object's own VCL.
         let route = Route::new(unsafe { Compiled::new(object) }, arguments::mode(mode));
         let route = route.key_only(key_only != 0).return_tags(return_tags != 0);
-        vcl.site().change(call, |routes| Some(routes.add(paths.bytes()?, hosts.bytes()?, route)));
+        vcl.site().change(call, |routes| {
+            let (paths, hosts, tag_hosts) = (paths.bytes()?, hosts.bytes()?, tag_hosts.bytes()?);
+            Some(routes.with_tag_hosts(route, tag_hosts).and_then(|route| routes.add(paths, hosts, route)))
+        });
     });
 }
 

@@ -1,35 +1,125 @@
-//! The routes of one VCL, and what the include does to a request in each subroutine.
+//! The routes of one VCL, and the driver of the engine's state machines. It decides nothing: it turns a subroutine
+//! into an event, and carries out the answer.
 
-mod client;
-mod fetch;
 mod progress;
 mod routing;
+mod task;
 
-pub(crate) use progress::Action;
-pub use routing::Site;
+use std::cell::RefCell;
+use std::ptr;
 
-use crate::adapter::Context;
-use crate::bindings::VCL_MET_INIT;
+use querystring_engine::include::{Event, Fetch, FetchEvent, FetchNext, Next, Visit};
+
+use self::progress::Progress;
+pub use self::routing::Site;
+use self::task::Transaction;
+use crate::adapter::{AtTaskEnd, Context, FetchSettings, Return, Text};
+use crate::bindings as varnish;
 use crate::call::Call;
+use crate::counters::count;
+use crate::filter_object::Compiled;
 
-/// Does what is due in the present subroutine.
-#[inline]
-pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
-    if let Some(req) = call.ctx.req() {
-        client::hook(site, call, req);
-    } else if let Some(bereq) = call.ctx.bereq() {
-        fetch::hook(site, call, bereq);
-    } else if call.ctx.subroutine() == VCL_MET_INIT {
-        site.note_include();
+/// A task's state. It is kept in the task, where no header that a visitor sends can reach it.
+struct State<'a, M> {
+    progress: Progress<'a>,
+    machine: RefCell<M>,
+}
+
+impl<M> AtTaskEnd for State<'_, M> {
+    fn task_has_ended(&self, ctx: Option<Context<'_>>) {
+        self.progress.end(ctx);
     }
 }
 
-/// What the latest [`hook`] of this task wants its subroutine to return.
+/// Does what is due in the present subroutine, and may end it.
 #[inline]
-pub(crate) fn wanted<'a>(site: &'a Site, ctx: Context<'a>) -> Option<Action> {
-    if ctx.req().is_some() {
-        client::wanted(site, ctx)
-    } else {
-        ctx.bereq().and_then(|_| fetch::wanted(site, ctx))
+pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
+    let Some(request) = call.ctx.request() else { return site.note_include() };
+    let task = Transaction { call, request };
+    let event = match call.ctx.subroutine() {
+        varnish::VCL_MET_RECV => Event::Recv,
+        varnish::VCL_MET_HASH => Event::Hash,
+        varnish::VCL_MET_HIT => Event::Hit,
+        varnish::VCL_MET_MISS => Event::Miss,
+        varnish::VCL_MET_PASS => Event::Pass,
+        varnish::VCL_MET_PIPE => Event::Pipe,
+        varnish::VCL_MET_PURGE => Event::Purge,
+        varnish::VCL_MET_SYNTH => Event::Synth,
+        varnish::VCL_MET_DELIVER => Event::Deliver,
+        varnish::VCL_MET_BACKEND_FETCH => return drive_fetch(site, FetchEvent::Fetch, &task),
+        varnish::VCL_MET_BACKEND_RESPONSE => return drive_fetch(site, FetchEvent::Response, &task),
+        varnish::VCL_MET_BACKEND_ERROR => return drive_fetch(site, FetchEvent::Error, &task),
+        _ => return,
+    };
+    drive_visit(site, event, &task);
+}
+
+#[inline]
+fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'_, 'a>) {
+    let ctx = task.call.ctx;
+    // SAFETY: on the client's side the site keeps only this.
+    let kept = unsafe { ctx.kept_for_task::<State<Visit<Text, Compiled>>>(ptr::from_ref(site).cast()) };
+    let state = match kept {
+        Some(state) => state,
+        // A failure has rolled the request back, and may have been for lack of workspace.
+        None if event == Event::Synth && !ctx.has_room_for(2 * size_of::<State<Visit<Text, Compiled>>>()) => {
+            return;
+        }
+        None => match keep(site, task.call, Visit::new(event, task)) {
+            Some(state) => state,
+            None => return,
+        },
+    };
+    state.progress.enter(ctx);
+    let next = state.machine.borrow_mut().on(event, site.routes(), task);
+    match next {
+        Next::GoOn => {}
+        Next::Replay(replay) => {
+            state.progress.finish();
+            let resume = || {
+                keep(site, task.call, Visit::replaying(&replay, task))
+                    .inspect(|state| state.progress.finish());
+            };
+            // SAFETY: `state` is not used again, and `replay` holds nothing of the workspace.
+            unsafe { task.request.replay(resume) }
+        }
+        Next::Restart => {
+            task.request.set_repeats(0);
+            ctx.end_with(Return::Restart);
+        }
+        Next::Pass => ctx.end_with(Return::Pass),
+        Next::Purge => ctx.end_with(Return::Purge),
+        Next::Synth(reply) => ctx.end_with(Return::Synth(reply)),
+        Next::Fail => {
+            task.call.fail("out of workspace, raise workspace_client: an invalidation would miss the key");
+        }
     }
+}
+
+fn drive_fetch<'a>(site: &'a Site, event: FetchEvent, task: &Transaction<'_, 'a>) {
+    let ctx = task.call.ctx;
+    // SAFETY: on the side of a fetch the site keeps only this.
+    let kept = unsafe {
+        ctx.kept_for_task::<State<Fetch<Text, Compiled, FetchSettings>>>(ptr::from_ref(site).cast())
+    };
+    let Some(state) = kept.or_else(|| keep(site, task.call, Fetch::new(site.routes(), task))) else { return };
+    state.progress.enter(ctx);
+    let next = state.machine.borrow_mut().on(event, site.routes(), task);
+    match next {
+        FetchNext::GoOn => {}
+        FetchNext::Fetch => ctx.end_with(Return::Fetch),
+        FetchNext::Retry => ctx.end_with(Return::Retry),
+    }
+}
+
+/// Fails the transaction if there is no room.
+#[inline]
+fn keep<'a, M>(site: &'a Site, call: &Call<'a>, machine: M) -> Option<&'a State<'a, M>> {
+    let state = State { progress: Progress::new(&site.watch), machine: RefCell::new(machine) };
+    let kept = call.ctx.keep_for_task(ptr::from_ref(site).cast(), state);
+    if kept.is_none() {
+        count!(short_workspace);
+        call.fail(format_args!("out of workspace, raise {}", call.ctx.workspace_parameter()));
+    }
+    kept
 }

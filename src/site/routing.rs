@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use querystring_engine::{Error, Routes};
 
+use super::progress::Watch;
 use crate::call::Call;
 use crate::filter_object::{self, Compiled};
 
@@ -13,14 +14,13 @@ pub struct Site {
     /// Only `vcl_init` writes to it. That runs on one thread, before any worker can see the VCL.
     routes: UnsafeCell<Routes<Compiled>>,
     has_include: AtomicBool,
-    /// For the client's side and for fetches: whether some task has come through the include to its end.
-    pub(super) has_finished: [AtomicBool; 2],
+    pub(super) watch: Watch,
 }
 
 impl Site {
     pub(crate) fn new() -> Self {
         let routes = UnsafeCell::new(Routes::new(filter_object::budget()));
-        Self { routes, has_include: false.into(), has_finished: Default::default() }
+        Self { routes, has_include: false.into(), watch: Watch::default() }
     }
 
     pub(super) fn note_include(&self) {
@@ -46,6 +46,7 @@ impl Site {
             return call
                 .fail("it needs the include. Put include \"querystring.vcl\"; above the first subroutine");
         }
+        self.watch.has_routes.store(true, Relaxed);
         // SAFETY: in `vcl_init` no other call is under way.
         let routes = unsafe { &mut *self.routes.get() };
         match call.contain(|| Some(change(routes))) {

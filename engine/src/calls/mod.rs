@@ -4,6 +4,7 @@ pub(crate) mod builder;
 pub(crate) mod explain;
 pub(crate) mod filter;
 pub(crate) mod functions;
+pub mod include;
 pub(crate) mod listed;
 pub(crate) mod no_vary_search;
 pub(crate) mod single;

@@ -23,6 +23,8 @@ const REPLACEMENTS: u8 = 3;
 const LEAST_STANDING: Duration = Duration::from_secs(60);
 /// A full table is searched for rules that have ended at most this often.
 const MILLISECONDS_BETWEEN_SWEEPS: u64 = 200;
+/// How many responses with an `Age` are known to have come after a purge. One that is forgotten loses hits, and no more.
+const VOUCHERS: usize = 1 << 15;
 
 pub(super) struct Table {
     shards: Box<[Aligned]>,
@@ -30,6 +32,7 @@ pub(super) struct Table {
     /// Paths are known by a hash. Two that share one lose hits, and no more.
     hasher: RandomState,
     rules: Mutex<HashMap<Header, Weak<Rule>>>,
+    vouchers: Box<[AtomicU64]>,
     next_tag: AtomicU64,
     next_sweep: AtomicU64,
 }
@@ -99,6 +102,7 @@ impl Default for Table {
             next_tag: AtomicU64::new(hasher.hash_one(())),
             hasher,
             rules: Mutex::default(),
+            vouchers: (0..VOUCHERS).map(|_| AtomicU64::new(0)).collect(),
             next_sweep: AtomicU64::new(0),
         }
     }
@@ -138,6 +142,38 @@ impl Table {
         shard.last_purge = shard.last_purge.max(now);
     }
 
+    /// Notes that a response which is dated before a purge has come after it.
+    pub(super) fn vouch_for(&self, path: u64, made_at: Duration, now: Duration) {
+        let shard = self.shard(path).read().unwrap_or_else(PoisonError::into_inner);
+        let live = shard.paths.get(&path).filter(|learned| now < learned.source.until);
+        // With no rule yet, the response may teach one, which is then trusted from the last purge.
+        for trusted_from in [shard.last_purge].into_iter().chain(live.map(|learned| learned.trusted_from)) {
+            if (made_at..=now).contains(&trusted_from) {
+                let (place, voucher) = self.voucher(path, made_at, trusted_from);
+                place.store(voucher, Relaxed);
+            }
+        }
+    }
+
+    pub(super) fn is_vouched_for(&self, path: u64, made_at: Duration, trusted_from: Duration) -> bool {
+        let (place, voucher) = self.voucher(path, made_at, trusted_from);
+        place.load(Relaxed) == voucher
+    }
+
+    fn voucher(&self, path: u64, made_at: Duration, trusted_from: Duration) -> (&AtomicU64, u64) {
+        let voucher = self.hash((path, made_at, trusted_from));
+        (&self.vouchers[usize::try_from(voucher % VOUCHERS as u64).unwrap_or(0)], voucher)
+    }
+
+    /// Makes the rule of `path` last as long as `source`, if it came from the same header.
+    pub(super) fn lengthen(&self, path: u64, source: Source) {
+        if let Some(known) =
+            self.write(path).paths.get_mut(&path).filter(|known| known.source.text == source.text)
+        {
+            known.source.until = known.source.until.max(source.until);
+        }
+    }
+
     pub(super) fn clear(&self) {
         (0..SHARDS).for_each(|shard| self.forget_ended(shard, Duration::MAX));
     }
@@ -164,10 +200,14 @@ impl Table {
 
     /// Whether there are fewer than `most` paths, once those whose rule has ended are forgotten.
     pub(super) fn has_room(&self, most: usize, now: Duration) -> bool {
-        if self.len.load(Relaxed) >= most {
+        if self.is_full(most) {
             self.sweep(now);
         }
-        self.len.load(Relaxed) < most
+        !self.is_full(most)
+    }
+
+    pub(super) fn is_full(&self, most: usize) -> bool {
+        self.len.load(Relaxed) >= most
     }
 
     /// Forgets some path near `path`. False if there is none.

@@ -1,49 +1,87 @@
-//! Where a `Location` leads, as RFC 3986 and browsers read it. Where the two disagree on the host, it is not ours.
+//! Where a `Location` leads, as RFC 3986 and browsers read it. Where the two disagree on the host, it is not read.
 
 use std::collections::HashSet;
 
 use crate::query::url::Url;
 use crate::query::{escape, path};
 
-/// A `Location` that stays on the request's own host.
+/// A `Location` whose host is beyond doubt.
 pub struct Location<'a> {
     written: &'a [u8],
-    pub(super) host: &'a [u8],
-    pub(super) base: &'a [u8],
+    request_host: &'a [u8],
+    /// The host that it names, with any port.
+    named_host: Option<Vec<u8>>,
+    is_relative: bool,
+    base: &'a [u8],
     target: Vec<u8>,
 }
 
 impl<'a> Location<'a> {
     /// Resolves `written` against a request for `base`. `None` if it may lead to another host.
     pub fn on_host(written: &'a [u8], host: &'a [u8], base: &'a [u8]) -> Option<Self> {
+        Self::new(written, host, base)
+            .filter(|location| location.named_host.as_ref().is_none_or(|named| is_same_host(named, host)))
+    }
+
+    /// The same, wherever it leads.
+    pub(crate) fn new(written: &'a [u8], request_host: &'a [u8], base: &'a [u8]) -> Option<Self> {
         let written = written.trim_ascii();
         let mut reference = Url::new(written).split_fragment().0.bytes.to_vec();
         reference.retain(|byte| !b"\t\r\n".contains(byte));
         // Browsers skip these at the start, and RFC 3986 has no place for them.
-        reference.first().is_none_or(|&first| first > b' ').then_some(())?;
+        if reference.first().is_some_and(|&first| first <= b' ') {
+            return None;
+        }
         let reference = Url::new(&reference);
-        let (path, query) = reference.bytes.split_at(reference.mark);
+        let (start, query) = reference.bytes.split_at(reference.mark);
         let base_url = Url::new(base).split_fragment().0;
         let (base_path, base_query) = base_url.bytes.split_at(base_url.mark);
 
-        let mut target = match on_own_host(path, host)? {
-            Reference::Absolute(b"") => b"/".to_vec(),
-            Reference::Absolute(path) => with_plain_segments(path),
-            Reference::Relative if path.is_empty() => base_path.to_vec(),
-            Reference::Relative => {
+        let (named_host, path) = split_host(start)?;
+        let is_relative = named_host.is_none() && !matches!(path, [b'/' | b'\\', ..]);
+        let mut target = match path {
+            b"" if is_relative => base_path.to_vec(),
+            b"" => b"/".to_vec(),
+            _ if is_relative => {
                 let folder = &base_path[..=base_path.iter().rposition(|&byte| byte == b'/')?];
                 with_plain_segments(&[folder, path].concat())
             }
+            _ => with_plain_segments(path),
         };
-        target.starts_with(b"/").then_some(())?;
+        if !target.starts_with(b"/") {
+            return None;
+        }
         target.extend(if reference.bytes.is_empty() { base_query } else { query });
         let target = escape::encoded_if(&target, |byte| byte <= b' ' || byte == 0x7f).collect();
-        Some(Self { written, host, base, target })
+        Some(Self { written, request_host, named_host: named_host.map(Vec::from), is_relative, base, target })
     }
 
     /// The path and query that it leads to, fit for a request line.
     pub fn target(&self) -> &[u8] {
         &self.target
+    }
+
+    pub(crate) fn base(&self) -> &'a [u8] {
+        self.base
+    }
+
+    /// The host that it leads to.
+    pub(super) fn host(&self) -> &[u8] {
+        self.named_host.as_deref().unwrap_or(self.request_host)
+    }
+
+    pub(crate) fn names_host(&self) -> bool {
+        self.named_host.is_some()
+    }
+
+    /// Whether its path depends on that of the base.
+    pub(crate) fn is_relative(&self) -> bool {
+        self.is_relative
+    }
+
+    /// Whether it names no host, or `host` with or without `www.`.
+    pub(crate) fn is_on_site(&self, host: &[u8]) -> bool {
+        self.named_host.as_ref().is_none_or(|named| is_same_host(without_www(named), without_www(host)))
     }
 
     /// Whether it leads to the path of `url`.
@@ -53,7 +91,7 @@ impl<'a> Location<'a> {
     }
 
     /// They encode a few more bytes than other clients do.
-    pub(super) fn as_browsers_send_it(&self) -> Vec<u8> {
+    pub(crate) fn as_browsers_send_it(&self) -> Vec<u8> {
         let (path, query) = self.target.split_at(Url::new(&self.target).mark);
         let path = escape::encoded_if(path, |byte| !byte.is_ascii() || b"\"<>^`{}".contains(&byte));
         path.chain(escape::encoded_if(query, |byte| !byte.is_ascii() || b"\"<>'".contains(&byte))).collect()
@@ -79,31 +117,32 @@ impl<'a> Location<'a> {
     }
 }
 
-enum Reference<'a> {
-    /// With the path, which is empty or starts with a slash.
-    Absolute(&'a [u8]),
-    Relative,
-}
-
-/// `start` is all before the query.
-fn on_own_host<'a>(start: &'a [u8], host: &[u8]) -> Option<Reference<'a>> {
+/// The host that `start` names, if any, and its path. `start` is all before the query.
+fn split_host(start: &[u8]) -> Option<(Option<&[u8]>, &[u8])> {
     let (scheme, rest) = start.split_at(path::scheme_len(start).map_or(0, |len| len + 1));
     let is_web = [&b"http:"[..], b"https:", b""].iter().any(|web| scheme.eq_ignore_ascii_case(web));
     match rest {
         [b'/', b'/', rest @ ..] if is_web => {
             let (authority, path) = rest.split_at(rest.iter().take_while(|&&byte| byte != b'/').count());
-            let [own, other] = [host, authority.rsplit(|&byte| byte == b'@').next()?].map(split_port);
-            let [own_port, other_port] =
-                [own.1, other.1].map(|port| if port == b"80" || port == b"443" { &[] } else { port });
-            let is_own = !own.0.is_empty() && own.0.eq_ignore_ascii_case(other.0) && own_port == other_port;
-            (is_own && !authority.contains(&b'\\')).then_some(Reference::Absolute(path))
+            let host = authority.rsplit(|&byte| byte == b'@').next()?;
+            (!split_port(host).0.is_empty() && !authority.contains(&b'\\')).then_some((Some(host), path))
         }
         // Browsers read a backslash as a slash.
         [b'/' | b'\\', b'/' | b'\\', ..] => None,
-        _ if !scheme.is_empty() => None,
-        [b'/' | b'\\', ..] => Some(Reference::Absolute(rest)),
-        _ => Some(Reference::Relative),
+        _ => scheme.is_empty().then_some((None, rest)),
     }
+}
+
+fn is_same_host(a: &[u8], b: &[u8]) -> bool {
+    let [a, b] = [a, b].map(split_port);
+    let [port_a, port_b] = [a.1, b.1].map(|port| if port == b"80" || port == b"443" { &[] } else { port });
+    a.0.eq_ignore_ascii_case(b.0) && port_a == port_b
+}
+
+fn without_www(host: &[u8]) -> &[u8] {
+    host.split_at_checked(4)
+        .filter(|(start, _)| start.eq_ignore_ascii_case(b"www."))
+        .map_or(host, |(_, rest)| rest)
 }
 
 /// With slashes for backslashes, and no dot segment in any spelling.

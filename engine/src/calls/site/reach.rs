@@ -13,10 +13,18 @@ pub(super) struct Reach {
     names: Option<FullTest>,
 }
 
+/// Lists as VCL gives them. With no `names`, any query will do.
+#[derive(Clone, Copy)]
+pub(super) struct Lists<'a> {
+    pub(super) paths: &'a [u8],
+    pub(super) hosts: &'a [u8],
+    pub(super) names: &'a [u8],
+}
+
 impl Reach {
-    /// With no `names`, it takes any query. What is doubtful about the lists is added to `doubted`.
+    /// What is doubtful about the lists is added to `doubted`.
     pub(super) fn new(
-        [paths, hosts, names]: [&[u8]; 3],
+        Lists { paths, hosts, names }: Lists<'_>,
         budget: &LoadBudget,
         doubted: &mut Vec<String>,
     ) -> Result<Self, Error> {

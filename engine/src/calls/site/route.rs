@@ -2,6 +2,8 @@
 
 use std::ops::Deref;
 
+use super::location::{Location, split_port};
+use super::reach::Reach;
 use crate::calls::filter::Filter;
 use crate::options::Mode;
 use crate::pipeline::Scope;
@@ -14,12 +16,14 @@ pub struct Route<F> {
     mode: Mode,
     key_only: bool,
     return_tags: bool,
+    /// Where else tags may go.
+    pub(super) tag_hosts: Option<Reach>,
 }
 
 impl<F: Deref<Target = Filter>> Route<F> {
     /// The origin is asked for the key, and tags are returned.
     pub fn new(filter: F, mode: Mode) -> Self {
-        Self { filter, mode, key_only: false, return_tags: true }
+        Self { filter, mode, key_only: false, return_tags: true, tag_hosts: None }
     }
 
     /// Whether the origin gets the URL only respelled. No tags are then returned.
@@ -51,6 +55,14 @@ impl<F: Deref<Target = Filter>> Route<F> {
 
     pub(super) fn returns_tags(&self) -> bool {
         self.return_tags && !self.key_only
+    }
+
+    /// Whether `tag_hosts` has the host of `location`. Browsers decode a host, so it must be plain.
+    pub(crate) fn sends_tags_to(&self, location: &Location<'_>) -> bool {
+        let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b".-_".contains(byte);
+        split_port(location.host()).0.iter().all(is_plain)
+            && self.tag_hosts.as_ref().and_then(|hosts| hosts.takes(|| location.host(), Url::new(b"/")))
+                == Some(true)
     }
 
     /// Whether the filter has `tidy_path`.

@@ -1,7 +1,5 @@
 //! The campaign tags of a URL, which a cached redirect would lose.
 
-use std::sync::LazyLock;
-
 use crate::calls::filter::Filter;
 use crate::options::{Escapes, Mode, Options};
 use crate::pipeline::{self, Respeller, Scope};
@@ -12,25 +10,29 @@ use crate::steps::criteria::{FullTest, LoadBudget, MatchBudget, NEWEST_EDITION, 
 use crate::steps::respell::{Respelling, without_amp};
 
 /// The preset as written, and for filters that ignore case.
-static PRESETS: LazyLock<[Option<FullTest>; 2]> = LazyLock::new(|| {
-    [false, true].map(|ignore_case| {
-        let options = Options { ignore_case, decode: true, ..Options::default() };
-        let preset = Text::preset(NEWEST_EDITION.into()).ok()?;
-        Some(FullTest::new(&preset.entries(false, options, &LoadBudget::default()).ok()?.0, options))
-    })
-});
+pub(super) struct Presets([Option<FullTest>; 2]);
 
-/// The parameters that the criteria drop, as the visitor wrote them and fit for a header. In keep mode, only
-/// those in the preset.
-pub(super) fn tags(filter: &Filter, mode: Mode, url: Url<'_>) -> Vec<Vec<u8>> {
+impl Presets {
+    pub(super) fn new() -> Self {
+        Self([false, true].map(|ignore_case| {
+            let options = Options { ignore_case, decode: true, ..Options::default() };
+            let preset = Text::preset(NEWEST_EDITION.into()).ok()?;
+            Some(FullTest::new(&preset.entries(false, options, &LoadBudget::default()).ok()?.0, options))
+        }))
+    }
+
+    fn hold(&self, name: &[u8], ignore_case: bool) -> bool {
+        self.0[usize::from(ignore_case)].as_ref().is_some_and(|preset| preset.holds(name).unwrap_or(false))
+    }
+}
+
+/// The parameters that the criteria drop, as the visitor wrote them and fit for a header. With `only`, just those in
+/// the preset.
+pub(super) fn tags(filter: &Filter, mode: Mode, only: Option<&Presets>, url: Url<'_>) -> Vec<Vec<u8>> {
     let (url, repair) = (filter.without_fragment(url), filter.respelling().repair);
     let Some(selection) = filter.selection(mode) else { return Vec::new() };
-    let is_tag = |name: &[u8]| {
-        mode == Mode::Drop
-            || PRESETS[usize::from(filter.plan.by_variable.fold_case)]
-                .as_ref()
-                .is_some_and(|preset| preset.holds(name).unwrap_or(false))
-    };
+    let is_tag =
+        |name: &[u8]| only.is_none_or(|presets| presets.hold(name, filter.plan.by_variable.fold_case));
     let goes = if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch };
     pipeline::with_respelled(filter.plan.respeller.as_deref(), url, &mut Buffer::default(), |respelled| {
         let written = if repair { url.split_fragment().0 } else { url };

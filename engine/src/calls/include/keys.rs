@@ -1,0 +1,162 @@
+//! The URLs that a request goes by.
+
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+use std::ops::Deref;
+
+use rustc_hash::FxBuildHasher;
+
+use super::task::{Client, Task, Text};
+use crate::calls::filter::Filter;
+use crate::calls::no_vary_search::{Basis, NoVarySearch};
+use crate::calls::site::{Route, Routes};
+
+/// What the routes make of the site's URL.
+pub(super) struct Keys<'a, T, F> {
+    /// The URL as the site's `vcl_recv` left it.
+    pub(super) site: T,
+    /// The filter's result.
+    pub(super) key: T,
+    /// That, or its plain form under `No-Vary-Search`.
+    pub(super) plain: T,
+    pub(super) route: Option<&'a Route<F>>,
+    pub(super) rules: Option<(&'a NoVarySearch, Basis)>,
+    /// False if a step lacked workspace, and left the URL as it was.
+    pub(super) is_whole: bool,
+}
+
+impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
+    pub(super) fn left_alone(site: T) -> Self {
+        Self { site, key: site, plain: site, route: None, rules: None, is_whole: true }
+    }
+
+    #[inline]
+    pub(super) fn of(routes: &'a Routes<F>, client: &impl Client<'a, Text = T>, follows_rule: bool) -> Self {
+        let site = client.url();
+        let (route, rules) = routes.find(|| client.host().bytes(), site.url());
+        let keyed = route.map_or(Some(site), |route| client.rewrite(site, |url, sink| route.key(url, sink)));
+        let key = keyed.unwrap_or(site);
+        let mut keys = Self { site, key, plain: key, route, rules: None, is_whole: keyed.is_some() };
+        // Only a delivery shows whether a rule holds, and a replay from there needs the restart.
+        if let Some(rules) = rules.filter(|_| client.has_spare_restart()) {
+            let mut basis = Basis::default();
+            let plain = client.rewrite(key, |url, sink| {
+                let answer;
+                (answer, basis) = rules.plain(client.host().bytes(), url, client.now(), sink);
+                answer
+            });
+            keys.rules = Some((rules, basis));
+            if follows_rule {
+                keys.plain = plain.unwrap_or(key);
+                keys.is_whole &= plain.is_some();
+            }
+        }
+        keys
+    }
+
+    pub(super) fn is_changed(&self) -> bool {
+        self.plain != self.site
+    }
+
+    pub(super) fn is_steered(&self) -> bool {
+        self.plain != self.key
+    }
+
+    /// Whether the origin is to get the site's URL, only respelled.
+    pub(super) fn is_key_only(&self) -> bool {
+        !self.is_steered() && self.route.is_some_and(Route::is_key_only)
+    }
+
+    pub(super) fn keeps_path(&self) -> bool {
+        self.key == self.site || path(self.key) == path(self.site)
+    }
+
+    /// Whether the key leaves out a parameter that the site's rules have cut from `given`, as at a `;`.
+    pub(super) fn leaves_out_part_of(&self, given: T) -> bool {
+        let (site, plain) = (self.site.url(), self.plain.url());
+        if site.bytes.len() == plain.bytes.len() || self.is_key_only() {
+            return false;
+        }
+        let kept: HashSet<&[u8]> = plain.params().map(|param| param.bytes).collect();
+        site.named_params().any(|param| {
+            !kept.contains(param.bytes) && memchr::memmem::find(given.bytes(), param.bytes).is_some()
+        })
+    }
+
+    pub(super) fn keying(&self) -> Keying<'a, F> {
+        let rule = self.rules.filter(|_| self.is_steered()).map(|(rules, basis)| (rules, basis.path()));
+        Keying { route: self.route, rule }
+    }
+}
+
+/// How the site's URL became its key. A replay does the same to the visitor's URL.
+pub(super) struct Keying<'a, F> {
+    route: Option<&'a Route<F>>,
+    /// With the hash of the path that has the rule.
+    rule: Option<(&'a NoVarySearch, u64)>,
+}
+
+impl<F> Clone for Keying<'_, F> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<F> Copy for Keying<'_, F> {}
+
+impl<'a, F: Deref<Target = Filter>> Keying<'a, F> {
+    pub(super) const NONE: Self = Self { route: None, rule: None };
+
+    pub(super) fn without_rule(self) -> Self {
+        Self { rule: None, ..self }
+    }
+
+    pub(super) fn is_steered(self) -> bool {
+        self.rule.is_some()
+    }
+
+    /// `None` if there is no room.
+    pub(super) fn key<T: Task<'a>>(self, task: &T, url: T::Text) -> Option<T::Text> {
+        let key =
+            self.route.map_or(Some(url), |route| task.rewrite(url, |url, sink| route.key(url, sink)))?;
+        self.rule.map_or(Some(key), |(rules, path)| {
+            task.rewrite(key, |url, sink| rules.plain_on(path, url, task.now(), sink).0)
+        })
+    }
+
+    /// What the origin is to be asked for.
+    pub(super) fn fetched<T: Task<'a>>(self, task: &T, url: T::Text) -> Option<T::Text> {
+        match self.route {
+            Some(route) if route.is_key_only() && !self.is_steered() => {
+                task.rewrite(url, |url, sink| route.respell(url, sink))
+            }
+            _ => self.key(task, url),
+        }
+    }
+}
+
+/// `url` with its path respelled, if its route has `tidy_path`. `None` if there is no room.
+pub(super) fn tidied<'a, C: Client<'a>, F: Deref<Target = Filter>>(
+    routes: &Routes<F>,
+    client: &C,
+    url: C::Text,
+) -> Option<C::Text> {
+    let route = routes.any_tidies().then(|| routes.find(|| client.host().bytes(), url.url()).0).flatten();
+    let tidied = route.map_or(Some(url), |route| client.rewrite(url, |url, sink| route.tidy(url, sink)))?;
+    Some(if tidied != url && client.is_under_label() { url } else { tidied })
+}
+
+pub(super) fn path<'a>(url: impl Text<'a>) -> &'a [u8] {
+    let url = url.url();
+    &url.bytes[..url.mark]
+}
+
+/// Stands for a key across a rollback. Two keys that share one give a visitor the other's page, and store nothing wrong.
+pub(super) fn fingerprint<'a>(url: impl Text<'a>) -> u64 {
+    FxBuildHasher.hash_one(url.bytes())
+}
+
+/// Whether an invalidation's URL is plainly a pattern, which a key would garble.
+pub(super) fn is_pattern<'a>(client: &impl Client<'a>) -> bool {
+    client.says_regex() || path(client.sent().url).iter().any(|byte| b"*\\".contains(byte))
+}

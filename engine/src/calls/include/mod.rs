@@ -1,0 +1,16 @@
+//! What `querystring.vcl` does to a request, as two state machines that know nothing of Varnish.
+//!
+//! A site's rules see the URL as sent, and the object is stored under the key. So before anything is stored, the
+//! request is *replayed*: started again as if the visitor had asked for the key. Where that goes any other way, it is
+//! replayed as sent and left alone.
+//!
+//! This is the module's own interface. It may change in any release.
+
+mod keys;
+mod redirect;
+mod states;
+mod task;
+mod transitions;
+
+pub use states::{Event, Fetch, FetchEvent, FetchNext, Next, Replay, Reply, Round, Visit};
+pub use task::{Backend, Client, Head, Note, Task, Text};

@@ -1,0 +1,156 @@
+//! All that the state machines ask of a server.
+
+use std::time::Duration;
+
+use super::states::{Reply, Round};
+use crate::calls::no_vary_search::{Delivery, Lesson};
+use crate::query::sink::{Answer, Sink};
+use crate::query::url::Url;
+
+/// A string that lasts until its request ends or is rolled back. Two are equal if they are the very same one.
+pub trait Text<'a>: Copy + PartialEq + 'a {
+    /// Its bytes.
+    fn bytes(self) -> &'a [u8];
+    /// Its bytes, as a URL.
+    fn url(self) -> Url<'a>;
+}
+
+/// The start of a request.
+#[derive(Clone, Copy)]
+pub struct Head<T> {
+    /// Its method.
+    pub method: T,
+    /// Its URL.
+    pub url: T,
+    /// Its `Host`, or nothing.
+    pub host: T,
+}
+
+/// What is to be counted or logged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Note {
+    /// A request is looked up or purged under another URL than the site's.
+    UrlChanged,
+    /// A request is replayed.
+    Replayed(Round),
+    /// A redirect is followed.
+    Followed,
+    /// A response has met the `No-Vary-Search` rules.
+    Lesson(Lesson),
+    /// The site's rules have respelled the key of an invalidation.
+    SiteRespells,
+    /// An invalidation could not take effect in each way.
+    NoSpareRestart,
+}
+
+/// A request, on either side.
+pub trait Task<'a> {
+    /// Its strings.
+    type Text: Text<'a>;
+
+    /// Its present URL.
+    fn url(&self) -> Self::Text;
+    /// Gives it another URL.
+    fn set_url(&self, url: Self::Text);
+    /// Its present `Host`, or nothing.
+    fn host(&self) -> Self::Text;
+    /// Its present method.
+    fn method(&self) -> Self::Text;
+    /// What it was before any VCL of this side ran.
+    fn sent(&self) -> Head<Self::Text>;
+    /// Whether it came with a body.
+    fn has_body(&self) -> bool;
+    /// What `body` makes of `url`. `None` if there is no room for that.
+    fn rewrite(
+        &self,
+        url: Self::Text,
+        body: impl FnOnce(Url<'_>, &mut dyn Sink) -> Answer,
+    ) -> Option<Self::Text>;
+    /// A copy of `bytes`. `None` if there is no room.
+    fn store(&self, bytes: &[u8]) -> Option<Self::Text>;
+    /// The present.
+    fn now(&self) -> Duration;
+    /// The status of the response, or in `vcl_hit` of the object, without the thousands that VCL may add.
+    fn status(&self) -> u16;
+    /// The response's `Location`.
+    fn location(&self) -> Option<&'a [u8]>;
+    /// Counts or logs.
+    fn note(&self, note: Note);
+}
+
+/// A visitor's request.
+pub trait Client<'a>: Task<'a> {
+    /// How often the site has restarted it.
+    fn restarts(&self) -> u32;
+    /// Sets that count, if that can be done.
+    fn set_restarts(&self, restarts: u32);
+    /// Whether that can be done. A replay needs it.
+    fn can_set_restarts(&self) -> bool;
+    /// Whether `max_restarts` is above 0. A replay from `vcl_deliver` or `vcl_synth` needs it.
+    fn has_spare_restart(&self) -> bool;
+    /// Whether another VCL has handed it to this one. A replay would not pass that VCL's guards.
+    fn is_under_label(&self) -> bool;
+    /// Whether it has `X-Purge-Method: regex`.
+    fn says_regex(&self) -> bool;
+    /// `req.hash_always_miss`.
+    fn always_misses(&self) -> bool;
+    /// Sets that.
+    fn set_always_miss(&self);
+    /// In `vcl_hit`, whether the object is to be fetched again.
+    fn is_stale(&self) -> bool;
+    /// In `vcl_miss`, whether the last answer was not stored.
+    fn is_hit_for_miss(&self) -> bool;
+    /// Its header lines. `None` if there is no room to list them.
+    fn save_headers(&self) -> Option<&'a [Self::Text]>;
+    /// Gives it these header lines alone.
+    fn restore_headers(&self, lines: &[Self::Text]);
+    /// In `vcl_deliver`, what `No-Vary-Search` needs to know of the response.
+    fn delivery(&self) -> Delivery<'a>;
+    /// In `vcl_deliver`, the response's header lines.
+    fn response_headers(&self) -> Vec<&'a [u8]>;
+    /// In `vcl_deliver`, removes the response's headers of these names, and adds these lines.
+    fn change_response(&self, removed: &[&[u8]], added: &[Self::Text]);
+    /// In `vcl_synth` or `vcl_deliver`, the status and the reason.
+    fn reply(&self) -> Reply<Self::Text>;
+    /// In `vcl_synth`, sets them.
+    fn set_reply(&self, reply: Reply<Self::Text>);
+}
+
+/// A fetch.
+pub trait Backend<'a>: Task<'a> {
+    /// What a retry would change, and the site must not notice: its count of retries, and its timeouts.
+    type Settings: Copy;
+
+    /// Whether it is for a pass.
+    fn is_pass(&self) -> bool;
+    /// Whether the response has `Set-Cookie`.
+    fn sets_cookie(&self) -> bool;
+    /// Makes room for a retry of our own. `None` if there can be none.
+    fn prepare_retry(&self) -> Option<Self::Settings>;
+    /// Hides that retry from the site.
+    fn restore(&self, settings: Self::Settings);
+    /// Whether the response is to leave a hit-for-miss, whatever lifetime the site gives it.
+    fn set_hit_for_miss(&self, is_hit_for_miss: bool);
+    /// When the origin made the response, which is before now if it has an `Age`.
+    fn made_at(&self) -> Duration;
+}
+
+pub(super) fn same<'a, T: Text<'a>>(a: T, b: T) -> bool {
+    a == b || a.bytes() == b.bytes()
+}
+
+pub(super) fn is_get_or_head<'a>(method: impl Text<'a>) -> bool {
+    matches!(method.bytes(), b"GET" | b"HEAD")
+}
+
+/// Whether it is none of HTTP's own, as `PURGE` and `BAN` are not.
+pub(super) fn is_custom<'a>(method: impl Text<'a>) -> bool {
+    !matches!(
+        method.bytes(),
+        b"GET" | b"HEAD" | b"POST" | b"PUT" | b"DELETE" | b"PATCH" | b"OPTIONS" | b"TRACE" | b"CONNECT"
+    )
+}
+
+pub(super) fn is_redirect(status: u16) -> bool {
+    matches!(status, 300..=303 | 305..=399)
+}

@@ -1,0 +1,811 @@
+//! Every transition: first of a visitor's request, then of a fetch.
+
+use std::ops::Deref;
+
+use super::keys::{Keying, Keys, fingerprint, is_pattern, path, tidied};
+use super::redirect::{depends_on_spelling, only_respells, return_tags};
+use super::states::{
+    Errand, Event, Fetch, FetchEvent, FetchNext, FetchStage, Invalidation, Lookup, Next, OwnPurge, Purpose,
+    Replay, Reply, Round, Stage, Target, Visit,
+};
+use super::task::{Backend, Client, Note, Task, Text, is_custom, is_get_or_head, is_redirect, same};
+use crate::calls::filter::Filter;
+use crate::calls::site::{Location, Route, Routes};
+
+impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
+    /// For a request that has no state at `event`. Unless it has just come in, the site's own rollback has wiped its
+    /// state. A replay would then reset the count that ends the site's loop.
+    #[inline]
+    pub fn new(event: Event, client: &impl Client<'a, Text = T>) -> Self {
+        let errand = Errand {
+            round: Round::First,
+            purpose: Purpose::Unknown,
+            keying: Keying::NONE,
+            waypoints: [0; 4],
+        };
+        let is_repeatable = event == Event::Recv && client.restarts() == 0;
+        Self { errand, stage: Stage::New, is_repeatable, given: None, lookup: None, carried: None }
+    }
+
+    /// For a request that has been rolled back.
+    pub fn replaying(replay: &Replay<'a, F>, client: &impl Client<'a, Text = T>) -> Self {
+        let carried = replay.carried.as_ref().and_then(|bytes| client.store(bytes));
+        Self {
+            errand: replay.errand,
+            stage: Stage::New,
+            is_repeatable: true,
+            given: None,
+            lookup: None,
+            carried,
+        }
+    }
+
+    /// Does to the request what is due at `event`.
+    #[inline]
+    pub fn on<C: Client<'a, Text = T>>(
+        &mut self,
+        event: Event,
+        routes: &'a Routes<F>,
+        client: &C,
+    ) -> Next<'a, T, F> {
+        if matches!(self.stage, Stage::Missed | Stage::Passed) && event != Event::Pass {
+            // A miss fetches with GET, unless the site has a method of HTTP's own to put back.
+            let is_safe = |method| is_get_or_head(method) || self.stage == Stage::Missed && is_custom(method);
+            self.is_repeatable &= is_safe(client.method()) && {
+                let sent = client.sent().method;
+                is_get_or_head(sent) || is_custom(sent)
+            };
+        }
+        match (self.stage, event) {
+            (Stage::Leaving(round), Event::Recv) => self.replay_now(round, client),
+            // Varnish runs `vcl_hash` after any `vcl_recv`, and edits a header in between. So it is rolled back again.
+            (Stage::New, Event::Hash) if client.restarts() == u32::MAX => self.rolled_back(),
+            (Stage::LeavingPipe, Event::Synth) => self.replay_after_restart(Round::AsSent, client),
+            (Stage::Purging(purge), _) => self.purge_ourselves(purge, event, client),
+            (Stage::Leaving(_) | Stage::LeavingPipe, _) => {
+                // Varnish has refused the restart, or the site's VCL has kept us from a step.
+                (self.stage, self.is_repeatable) = (Stage::Received, false);
+                Next::GoOn
+            }
+            (Stage::New, Event::Recv) => self.start_round(routes, client),
+            (_, Event::Recv) => self.restarted_by_site(routes, client),
+            (_, Event::Hash) => self.hash(routes, client),
+            (_, Event::Hit | Event::Miss) => self.looked_up(event, routes, client),
+            (_, Event::Pass) => self.pass(client),
+            (_, Event::Pipe) => self.pipe(client),
+            (_, Event::Purge) => self.purged(routes, client),
+            (_, Event::Synth) => self.synth(routes, client),
+            (_, Event::Deliver) => self.deliver(routes, client),
+        }
+    }
+
+    // Before the site's rules.
+
+    #[inline]
+    fn start_round(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        self.stage = Stage::Received;
+        match self.errand.round {
+            Round::First if !client.has_spare_restart() && is_custom(client.method()) => {
+                self.start_with_key(routes, client);
+            }
+            Round::First => return self.tidy(routes, client),
+            Round::ForKey | Round::WithoutRule => match self.url_of_round(routes, client) {
+                Some(url) => self.give(url, client),
+                None if self.invalidation().is_some() => return Next::Fail,
+                None => self.errand.round = Round::AsSent,
+            },
+            Round::AsSent => {}
+        }
+        Next::GoOn
+    }
+
+    fn url_of_round(&self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> Option<T> {
+        let (url, keying) = (tidied(routes, client, client.url())?, self.errand.keying);
+        if self.invalidation().is_some() {
+            return keying.key(client, url);
+        }
+        // Without the first round's key, the response could not be held against its own header.
+        keying.fetched(client, url).filter(|_| !keying.is_steered() || self.carried.is_some())
+    }
+
+    /// With no restart to spare a ban takes effect only once, and the objects are stored under the key.
+    #[cold]
+    fn start_with_key(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) {
+        let keys = Keys::of(routes, client, false);
+        let is_allowed = keys.keeps_path() || !client.is_under_label();
+        if keys.is_changed()
+            && keys.key.bytes() != b"/"
+            && !is_pattern(client)
+            && is_allowed
+            && self.can_replay(client)
+        {
+            let steps = Invalidation {
+                for_key: false,
+                without_rule: false,
+                as_sent: true,
+                own_purge: false,
+                status: None,
+            };
+            (self.errand.round, self.errand.purpose) = (Round::ForKey, Purpose::Invalidation(steps));
+            self.give(keys.key, client);
+        }
+    }
+
+    #[inline]
+    fn tidy(&mut self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        if routes.any_tidies() && is_get_or_head(client.method()) {
+            match tidied(routes, client, client.url()) {
+                Some(url) if url != client.url() && self.can_replay(client) => self.give(url, client),
+                _ => {}
+            }
+        }
+        Next::GoOn
+    }
+
+    fn give(&mut self, url: T, client: &impl Client<'a, Text = T>) {
+        if !same(url, client.url()) {
+            client.set_url(url);
+            self.given = Some(url);
+        }
+    }
+
+    #[cold]
+    fn restarted_by_site(
+        &mut self,
+        routes: &Routes<F>,
+        client: &impl Client<'a, Text = T>,
+    ) -> Next<'a, T, F> {
+        // Its `vcl_purge` may restart as a GET. Every object must be gone by then.
+        if let (Stage::Purged, Some(round)) = (self.stage, self.next_round(client)) {
+            return self.replay_now(round, client);
+        }
+        self.put_back_site_url(client);
+        if let (Some(lookup), Round::First) = (self.lookup.take(), self.errand.round)
+            && let Some(waypoint) = self.errand.waypoints.get_mut(lookup.restarts as usize)
+        {
+            *waypoint = fingerprint(lookup.keys.plain);
+        }
+        self.stage = Stage::Received;
+        if self.errand.round == Round::AsSent { Next::GoOn } else { self.tidy(routes, client) }
+    }
+
+    // The lookup.
+
+    #[inline]
+    fn hash(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        let (round, restarts) = (self.errand.round, client.restarts());
+        // A VCL that has the include twice must not take our key for the site's URL.
+        if self.stage == Stage::Hashed
+            && self.lookup.as_ref().is_some_and(|lookup| lookup.restarts == restarts)
+        {
+            return Next::GoOn;
+        }
+        let mut keys = match round {
+            Round::AsSent => Keys::left_alone(client.url()),
+            _ => Keys::of(routes, client, round != Round::WithoutRule),
+        };
+        let (mut is_keyed, mut headers) = (true, None);
+        if keys.is_changed() {
+            if !keys.keeps_path() && client.is_under_label() {
+                keys = Keys::left_alone(keys.site);
+            } else if is_custom(client.method()) {
+                // It may be an invalidation, which takes effect as sent first.
+                (is_keyed, headers) = (round != Round::First, client.save_headers());
+            } else {
+                is_keyed = self.can_replay(client) || keys.is_key_only() && keys.keeps_path();
+            }
+        }
+        let shown = if is_keyed { keys.plain } else { keys.site };
+        if shown != keys.site {
+            client.set_url(shown);
+        }
+        if let Purpose::Page(target) = self.errand.purpose
+            && target.always_miss
+            && target.restarts <= restarts
+            && round != Round::AsSent
+        {
+            client.set_always_miss();
+        }
+        (self.stage, self.lookup) =
+            (Stage::Hashed, Some(Lookup { keys, is_keyed, shown, restarts, headers }));
+        Next::GoOn
+    }
+
+    #[inline]
+    fn looked_up(
+        &mut self,
+        event: Event,
+        routes: &'a Routes<F>,
+        client: &impl Client<'a, Text = T>,
+    ) -> Next<'a, T, F> {
+        self.stage = if event == Event::Hit { Stage::Hit } else { Stage::Missed };
+        let Some(Lookup { keys, is_keyed: true, .. }) = &self.lookup else { return Next::GoOn };
+        let round = self.errand.round;
+        if round == Round::AsSent || round == Round::First && !keys.is_changed() && self.given.is_none() {
+            return Next::GoOn;
+        }
+        // `purge.hard()` comes after a lookup.
+        if self.invalidation().is_some() && is_custom(client.method()) {
+            return Next::GoOn;
+        }
+        if round == Round::First && keys.is_changed() {
+            client.note(Note::UrlChanged);
+        }
+        let is_hit_for_miss = event == Event::Miss && client.is_hit_for_miss();
+        let is_fetch_due = event == Event::Miss || client.is_stale();
+        // With no restart to spare, a redirect that turns out to loop could not be mended on delivery.
+        let may_loop = !client.has_spare_restart()
+            && (is_hit_for_miss || event == Event::Hit && is_redirect(client.status()))
+            && (keys.is_changed() || self.given.is_some());
+        let is_settled = !keys.is_changed() || keys.keeps_path() && (!is_fetch_due || keys.is_key_only());
+
+        let due = match round {
+            _ if may_loop && self.can_replay(client) => Some(Round::AsSent),
+            // What was not stored last time is unlikely to be shared now, and would be fetched twice.
+            Round::First if is_hit_for_miss && keys.is_steered() => Some(Round::WithoutRule),
+            Round::First if is_settled => None,
+            Round::First if !self.was_given_key(routes, client) => Some(Round::ForKey),
+            Round::First => (!self.is_sound(client)).then_some(Round::AsSent),
+            _ if self.is_sound(client) && self.is_expected() => None,
+            _ => Some(Round::AsSent),
+        };
+        match due {
+            Some(round) if self.can_replay(client) => self.replay_now(round, client),
+            Some(_) => Next::Pass,
+            None if is_fetch_due => self.ask_with_tags(routes, client),
+            None => Next::GoOn,
+        }
+    }
+
+    /// Whether the first round has been just what a replay for the key would be.
+    fn was_given_key(&self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> bool {
+        let (Some(Lookup { keys, .. }), sent) = (&self.lookup, client.sent().url) else { return false };
+        if self.given.is_none() && keys.site == sent {
+            return false;
+        }
+        let url = tidied(routes, client, sent).and_then(|url| keys.keying().fetched(client, url));
+        url.is_some_and(|url| same(url, self.given.unwrap_or(sent)))
+    }
+
+    /// Whether the site's rules have seen the key's path, and nothing of the visitor's that the key leaves out.
+    fn is_sound(&self, client: &impl Client<'a, Text = T>) -> bool {
+        self.lookup.as_ref().is_some_and(|Lookup { keys, .. }| {
+            !keys.is_changed()
+                || keys.keeps_path()
+                    && !keys.leaves_out_part_of(self.given.unwrap_or_else(|| client.sent().url))
+        })
+    }
+
+    /// Whether a replay has come to its target, to a lookup that the first round made on the way, or past the target.
+    fn is_expected(&mut self) -> bool {
+        let (Purpose::Page(target), Some(lookup)) = (&mut self.errand.purpose, &mut self.lookup) else {
+            return true;
+        };
+        let found = fingerprint(lookup.keys.plain);
+        if found == if self.errand.round == Round::ForKey { target.plain } else { target.key } {
+            target.is_reached = true;
+            // The response must suit the key that the visitor came with.
+            lookup.keys.key = self.carried.unwrap_or(lookup.keys.key);
+            return true;
+        }
+        let is_waypoint = lookup.restarts < target.restarts
+            && self.errand.waypoints.get(lookup.restarts as usize) == Some(&found);
+        is_waypoint || target.is_reached && !self.errand.keying.is_steered()
+    }
+
+    /// Under `key_only`, the origin gets the site's URL, only respelled.
+    fn ask_with_tags(&mut self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        if let Some(lookup) = &mut self.lookup
+            && let Some(route) = lookup.keys.route.filter(|_| lookup.keys.is_key_only())
+            && let Some(url) = lookup.keys.keying().fetched(client, lookup.keys.site)
+            // The fetch finds its route by this URL, and must know that it is not the key.
+            && routes.find(|| client.host().bytes(), url.url()).0.is_some_and(|own| std::ptr::eq(own, route))
+        {
+            lookup.show(url, client);
+        }
+        Next::GoOn
+    }
+
+    // What is not cached.
+
+    fn pass(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        if let Some(reply) = self.reply_in_place_of_origin(client) {
+            return Next::Synth(reply);
+        }
+        let is_tidied_for_good = self.errand.round == Round::First && client.has_spare_restart();
+        if self.given.is_some() && !is_tidied_for_good && !self.has_answer() && self.can_replay(client) {
+            return self.replay_now(Round::AsSent, client);
+        }
+        self.stage = Stage::Passed;
+        self.put_back_site_url(client);
+        Next::GoOn
+    }
+
+    fn pipe(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        if let Some(reply) = self.reply_in_place_of_origin(client) {
+            return Next::Synth(reply);
+        }
+        let is_replay = self.errand.round != Round::First && self.given.is_some() && !self.has_answer();
+        if is_replay && client.has_spare_restart() && self.can_replay(client) {
+            self.stage = Stage::LeavingPipe;
+            return Next::Synth(Reply::UNAVAILABLE);
+        }
+        let Some(lookup) = &mut self.lookup else { return Next::GoOn };
+        let (site, sent) = (lookup.keys.site, client.sent().url);
+        let url = match self.given {
+            Some(given) if same(given, site) => Some(sent),
+            Some(given) if path(given) == path(site) => {
+                client.store(&[path(sent), &site.bytes()[path(site).len()..]].concat())
+            }
+            _ => None,
+        };
+        lookup.show(url.unwrap_or(site), client);
+        Next::GoOn
+    }
+
+    /// An invalidation that the site has answered as sent must not reach the origin in another spelling.
+    fn reply_in_place_of_origin(&mut self, client: &impl Client<'a, Text = T>) -> Option<Reply<T>> {
+        let reply = self.best_reply().filter(|_| self.given.is_some() && !is_get_or_head(client.method()))?;
+        self.stage = Stage::Purged;
+        Some(reply)
+    }
+
+    // The answer.
+
+    fn synth(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        self.put_back_site_url(client);
+        if is_custom(client.sent().method) {
+            // A status of the site's own is a signal to its `vcl_synth`, which runs only in the last round.
+            let is_signal = client.reply().status % 1000 >= 600;
+            if !self.plan_invalidation(is_signal, routes, client) {
+                return Next::Fail;
+            }
+        }
+        match self.errand.purpose {
+            Purpose::Invalidation(_) => self.answer_invalidation(client),
+            // The site's `vcl_recv` has refused the key.
+            Purpose::Page(_) if self.stage == Stage::Hashed && self.given.is_some() => {
+                self.replay_after_restart(Round::AsSent, client)
+            }
+            _ => Next::GoOn,
+        }
+    }
+
+    #[inline]
+    fn deliver(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        let Some(lookup) = &mut self.lookup else { return Next::GoOn };
+        // If the site has kept us from seeing which it was, only a GET is safe to repeat.
+        let is_lookup = matches!(self.stage, Stage::Hit | Stage::Missed)
+            || self.stage == Stage::Hashed && is_get_or_head(client.method());
+        let (fetched, is_from_cache) = (lookup.shown, lookup.is_keyed && is_lookup);
+        if is_from_cache {
+            lookup.show(lookup.keys.plain, client);
+        }
+        if let (true, Some((rules, basis))) = (is_from_cache, &lookup.keys.rules) {
+            let urls = [lookup.keys.key, lookup.keys.plain].map(Text::bytes);
+            let lesson = match self.stage {
+                Stage::Missed => rules.deliver_fetched(basis, urls, client.delivery(), client.now()),
+                _ => rules.deliver_hit(basis, urls, client.delivery(), client.now()),
+            };
+            client.note(Note::Lesson(lesson));
+            if !lesson.is_shared {
+                return self.replay_without_rule(client);
+            }
+        }
+        if self.stage == Stage::Missed && is_custom(client.method()) && client.always_misses() {
+            return self.refreshed(routes, client);
+        }
+        if (fetched != lookup.keys.site || self.given.is_some()) && is_redirect(client.status()) {
+            return self.redirected(fetched, is_from_cache, routes, client);
+        }
+        Next::GoOn
+    }
+
+    #[cold]
+    fn redirected(
+        &mut self,
+        fetched: T,
+        is_from_cache: bool,
+        routes: &'a Routes<F>,
+        client: &impl Client<'a, Text = T>,
+    ) -> Next<'a, T, F> {
+        let sent = client.sent();
+        let location =
+            client.location().and_then(|written| Location::new(written, sent.host.bytes(), sent.url.bytes()));
+        let (Some(location), Some(Lookup { keys, .. })) = (location, &self.lookup) else { return Next::GoOn };
+        if is_from_cache
+            && keys.is_steered()
+            && [sent.url, keys.key].iter().any(|url| location.has_path_of(url.url()))
+        {
+            return self.replay_without_rule(client);
+        }
+        // The path may have been tidied by another route than the one that the site's URL has.
+        let routes_used = [keys.route, routes.find(|| sent.host.bytes(), sent.url.url()).0];
+        let is_in_doubt = routes_used.into_iter().flatten().any(|route| {
+            let public = self
+                .given
+                .map_or_else(|| route.result(Route::key, sent.url.bytes()), |url| url.bytes().into());
+            depends_on_spelling(route, &location, [fetched.bytes(), &public])
+        });
+        if is_in_doubt {
+            let may_repeat = is_get_or_head(sent.method);
+            return if may_repeat { self.replay_after_restart(Round::AsSent, client) } else { Next::GoOn };
+        }
+        if let Some(route) = keys.route.filter(|_| is_from_cache) {
+            return_tags(routes, route, &location, client);
+        }
+        Next::GoOn
+    }
+
+    /// The response is not for this visitor.
+    #[cold]
+    fn replay_without_rule(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        let round = if self.errand.round < Round::WithoutRule { Round::WithoutRule } else { Round::AsSent };
+        match self.replay_after_restart(round, client) {
+            Next::GoOn => Next::Synth(Reply::UNAVAILABLE),
+            next => next,
+        }
+    }
+
+    // Invalidations.
+
+    fn invalidation(&self) -> Option<Invalidation> {
+        if let Purpose::Invalidation(steps) = self.errand.purpose { Some(steps) } else { None }
+    }
+
+    fn has_answer(&self) -> bool {
+        self.best_reply().is_some()
+    }
+
+    fn best_reply(&self) -> Option<Reply<T>> {
+        Some(Reply { status: self.invalidation()?.status?, reason: self.carried })
+    }
+
+    /// Says once in which other ways an invalidation must take effect. False if there was no room to find out.
+    #[cold]
+    fn plan_invalidation(
+        &mut self,
+        ends_as_sent: bool,
+        routes: &Routes<F>,
+        client: &impl Client<'a, Text = T>,
+    ) -> bool {
+        let (Purpose::Unknown, Some(lookup)) = (self.errand.purpose, &self.lookup) else { return true };
+        let (keys, keying, sent) = (&lookup.keys, lookup.keys.keying(), client.sent().url);
+        let Some(tidy) = tidied(routes, client, sent).filter(|_| keys.is_whole) else { return false };
+        let Some(key) = keying.key(client, tidy) else { return false };
+        let differs = keys.is_changed() || tidy != sent;
+        // As a regex, the key `/` would ban everything.
+        let may_be_shown = key.bytes() != b"/" && !is_pattern(client) && self.can_replay(client);
+        let was_as_sent = self.given.is_none() && !(lookup.is_keyed && keys.is_changed());
+        let steps = Invalidation {
+            for_key: differs && may_be_shown,
+            without_rule: keys.is_steered() && (keys.key != keys.site || tidy != sent) && may_be_shown,
+            as_sent: differs && (!was_as_sent || ends_as_sent && may_be_shown),
+            own_purge: keys.is_changed() && !may_be_shown,
+            status: None,
+        };
+        if keys.is_changed() {
+            client.note(Note::UrlChanged);
+        }
+        (self.errand.purpose, self.errand.keying) = (Purpose::Invalidation(steps), keying);
+        true
+    }
+
+    fn next_round(&self, client: &impl Client<'a, Text = T>) -> Option<Round> {
+        let steps = self.invalidation()?;
+        [
+            (Round::ForKey, steps.for_key),
+            (Round::WithoutRule, steps.without_rule),
+            (Round::AsSent, steps.as_sent),
+        ]
+        .into_iter()
+        .find(|&(round, is_due)| is_due && round > self.errand.round && self.can_replay(client))
+        .map(|(round, _)| round)
+    }
+
+    /// A rule that is learned later must not lead to what this invalidation has missed.
+    fn note_purge(&self, client: &impl Client<'a, Text = T>) {
+        if let Some((rules, basis)) = self.lookup.as_ref().and_then(|lookup| lookup.keys.rules) {
+            rules.note_purge(&basis, client.now());
+        }
+    }
+
+    #[cold]
+    fn purged(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        self.stage = Stage::Purged;
+        self.note_purge(client);
+        if !self.plan_invalidation(false, routes, client) {
+            return Next::Fail;
+        }
+        if self.invalidation().is_none() && self.given.is_some() && self.can_replay(client) {
+            return self.replay_now(Round::AsSent, client);
+        }
+        if self.invalidation().is_some_and(|steps| steps.own_purge) {
+            return self.start_own_purge(None, client);
+        }
+        match self.next_round(client) {
+            Some(round) if !client.has_spare_restart() => self.replay_now(round, client),
+            // The site's `vcl_purge` may ban too. The next round starts from where that leads.
+            _ => Next::GoOn,
+        }
+    }
+
+    /// The site has fetched the page anew, under a method of its own.
+    #[cold]
+    fn refreshed(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        if !self.plan_invalidation(false, routes, client) {
+            return Next::Fail;
+        }
+        if self.invalidation().is_some_and(|steps| steps.own_purge) && self.can_replay(client) {
+            return self.start_own_purge(Some(client.reply()), client);
+        }
+        self.next_round(client).map_or(Next::GoOn, |round| self.replay_after_restart(round, client))
+    }
+
+    #[cold]
+    fn answer_invalidation(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        let (reply, best) = (client.reply(), self.best_reply());
+        let (Purpose::Invalidation(steps), Some(lookup)) = (&mut self.errand.purpose, &self.lookup) else {
+            return Next::GoOn;
+        };
+        let best = best.filter(|best| best.is_success() && !reply.is_success()).unwrap_or(reply);
+        (steps.status, self.carried) = (Some(best.status), best.reason);
+        // After `purge.hard()`, a site may say that it found nothing.
+        let is_accepted = reply.is_success() || self.stage == Stage::Missed && reply.status == 404;
+        let is_ban_for_key = self.stage == Stage::Hashed && self.errand.round != Round::First;
+        if is_accepted && is_ban_for_key && lookup.keys.is_changed() {
+            client.note(Note::SiteRespells);
+            steps.own_purge = true;
+        }
+        let is_purge_due = is_accepted && steps.own_purge;
+        if is_accepted {
+            self.note_purge(client);
+        }
+        let next = match self.next_round(client) {
+            _ if is_purge_due => self.start_own_purge(Some(best), client),
+            Some(round) => self.replay_after_restart(round, client),
+            None => Next::GoOn,
+        };
+        if matches!(next, Next::GoOn) && best != reply {
+            client.set_reply(best);
+        }
+        next
+    }
+
+    fn start_own_purge(
+        &mut self,
+        reply: Option<Reply<T>>,
+        client: &impl Client<'a, Text = T>,
+    ) -> Next<'a, T, F> {
+        let (Purpose::Invalidation(steps), Some(Lookup { keys, .. })) =
+            (&mut self.errand.purpose, &self.lookup)
+        else {
+            return Next::GoOn;
+        };
+        steps.own_purge = false;
+        if !client.has_spare_restart() {
+            client.note(Note::NoSpareRestart);
+            return Next::GoOn;
+        }
+        let next_url = keys.is_steered().then_some(keys.key);
+        self.restart_to_purge(OwnPurge { url: keys.plain, next_url, reply }, client)
+    }
+
+    fn restart_to_purge(&mut self, purge: OwnPurge<T>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        // `varnishncsa` logs the URL that the last restart began with.
+        client.set_url(client.sent().url);
+        self.stage = Stage::Purging(purge);
+        Next::Restart
+    }
+
+    #[cold]
+    fn purge_ourselves(
+        &mut self,
+        purge: OwnPurge<T>,
+        event: Event,
+        client: &impl Client<'a, Text = T>,
+    ) -> Next<'a, T, F> {
+        let Some(lookup) = &mut self.lookup else { return Next::GoOn };
+        match (event, purge.next_url) {
+            (Event::Recv, _) => {
+                lookup.headers.inspect(|lines| client.restore_headers(lines));
+                client.set_restarts(lookup.restarts);
+                client.set_url(purge.url);
+                Next::Purge
+            }
+            (Event::Hash, _) => Next::GoOn,
+            (Event::Purge, Some(url)) => {
+                self.restart_to_purge(OwnPurge { url, next_url: None, ..purge }, client)
+            }
+            (Event::Purge, None) => {
+                self.stage = Stage::Purged;
+                client.set_url(lookup.shown);
+                purge.reply.map_or(Next::GoOn, Next::Synth)
+            }
+            // Varnish has refused the restart, or the site's VCL has kept us from a step.
+            _ => {
+                (self.stage, self.is_repeatable) = (Stage::Purged, false);
+                Next::GoOn
+            }
+        }
+    }
+
+    // Replays.
+
+    /// A rollback after `std.cache_req_body` leaves stray bytes as a header.
+    #[inline]
+    fn can_replay(&self, client: &impl Client<'a, Text = T>) -> bool {
+        self.is_repeatable && !client.has_body() && client.can_set_restarts()
+    }
+
+    fn replay_after_restart(&mut self, round: Round, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        if !client.has_spare_restart() || !self.can_replay(client) {
+            return Next::GoOn;
+        }
+        self.aim(client);
+        self.stage = Stage::Leaving(round);
+        Next::Restart
+    }
+
+    fn replay_now(&mut self, round: Round, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        self.aim(client);
+        self.errand.round = round;
+        if round != Round::ForKey {
+            self.errand.keying = self.errand.keying.without_rule();
+        }
+        if let Purpose::Page(target) = &mut self.errand.purpose {
+            target.is_reached = false;
+            let key = self.lookup.as_ref().map(|lookup| lookup.keys.key);
+            self.carried = key.filter(|_| self.errand.keying.is_steered());
+        }
+        client.note(Note::Replayed(round));
+        self.rolled_back()
+    }
+
+    /// Makes the present lookup the target, if there is none yet.
+    fn aim(&mut self, client: &impl Client<'a, Text = T>) {
+        if let (Purpose::Unknown, Some(Lookup { keys, restarts, .. })) = (self.errand.purpose, &self.lookup) {
+            self.errand.keying = keys.keying();
+            self.errand.purpose = Purpose::Page(Target {
+                plain: fingerprint(keys.plain),
+                key: fingerprint(keys.key),
+                restarts: *restarts,
+                always_miss: client.always_misses(),
+                is_reached: false,
+            });
+        }
+    }
+
+    fn rolled_back(&self) -> Next<'a, T, F> {
+        Next::Replay(Replay { errand: self.errand, carried: self.carried.map(|text| text.bytes().to_vec()) })
+    }
+
+    fn put_back_site_url(&mut self, client: &impl Client<'a, Text = T>) {
+        if let Some(lookup) = &mut self.lookup {
+            lookup.show(lookup.keys.site, client);
+        }
+    }
+}
+
+impl<'a, T: Text<'a>, F> Lookup<'a, T, F> {
+    /// Makes `url` the request's, unless the site has set one of its own since we did.
+    #[inline]
+    fn show(&mut self, url: T, task: &impl Task<'a, Text = T>) {
+        if self.shown != url && task.url() == self.shown {
+            task.set_url(url);
+            self.shown = url;
+        }
+    }
+}
+
+impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
+    /// For a fetch that has no state.
+    pub fn new(routes: &'a Routes<F>, backend: &impl Backend<'a, Text = T, Settings = S>) -> Self {
+        let sent = backend.sent();
+        let (route, rules) =
+            if backend.is_pass() { (None, None) } else { routes.find(|| sent.host.bytes(), sent.url.url()) };
+        Self { route, rules, stage: FetchStage::New }
+    }
+
+    /// Does to the fetch what is due at `event`.
+    pub fn on<B: Backend<'a, Text = T, Settings = S>>(
+        &mut self,
+        event: FetchEvent,
+        routes: &Routes<F>,
+        backend: &B,
+    ) -> FetchNext {
+        if let (FetchEvent::Response, Some(rules)) = (event, self.rules) {
+            let sent = backend.sent();
+            rules.note_fetch(sent.host.bytes(), sent.url.url(), backend.made_at(), backend.now());
+        }
+        let Some(route) = self.route else { return FetchNext::GoOn };
+        match (self.stage, event) {
+            (FetchStage::Following { first, settings }, FetchEvent::Fetch) => {
+                backend.restore(settings);
+                self.stage = FetchStage::Followed { first };
+                return FetchNext::Fetch;
+            }
+            (stage, FetchEvent::Fetch) => {
+                if let FetchStage::Answered { asked, shown } = stage
+                    && backend.url() == shown
+                {
+                    backend.set_url(asked);
+                }
+                if route.is_key_only() {
+                    backend.set_hit_for_miss(false);
+                }
+                self.stage = FetchStage::Asking;
+            }
+            (FetchStage::Asking, FetchEvent::Response) if self.follow(route, routes, backend) => {
+                return FetchNext::Retry;
+            }
+            (FetchStage::Following { first, .. } | FetchStage::Followed { first }, _) => {
+                backend.set_url(first);
+                self.answered(route, true, backend);
+            }
+            // The site has turned the response into an error.
+            (FetchStage::Answered { .. }, _) => Self::keep_from_others(route, false, backend),
+            (FetchStage::New | FetchStage::Asking, _) => self.answered(route, false, backend),
+        }
+        FetchNext::GoOn
+    }
+
+    /// Asks for another spelling of the URL, if the origin redirects to one.
+    fn follow(
+        &mut self,
+        route: &Route<F>,
+        routes: &Routes<F>,
+        backend: &impl Backend<'a, Text = T, Settings = S>,
+    ) -> bool {
+        let may_follow = is_redirect(backend.status())
+            && !backend.sets_cookie()
+            && is_get_or_head(backend.method())
+            && !backend.has_body()
+            // Any other fetch is for a request that is left alone.
+            && (route.is_key_only() || is_for_key(route, backend));
+        let first = backend.url();
+        if may_follow
+            && let Some(written) = backend.location()
+            && let Some(location) = Location::on_host(written, backend.host().bytes(), first.bytes())
+            && only_respells(&location)
+            && routes.leads_back(route, &location, false)
+            && let Some(spelling) = backend.store(location.target())
+            && let Some(settings) = backend.prepare_retry()
+        {
+            backend.note(Note::Followed);
+            backend.set_url(spelling);
+            self.stage = FetchStage::Following { first, settings };
+            return true;
+        }
+        false
+    }
+
+    fn answered(&mut self, route: &Route<F>, has_followed: bool, backend: &impl Backend<'a, Text = T>) {
+        let (asked, mut shown) = (backend.url(), backend.url());
+        Self::keep_from_others(route, has_followed, backend);
+        if route.is_key_only() {
+            // A ban on the URL that the site stores with the object must find the key there.
+            match backend.rewrite(asked, |url, sink| route.key(url, sink)) {
+                Some(key) => shown = key,
+                None => backend.set_hit_for_miss(true),
+            }
+            backend.set_url(shown);
+        }
+        self.stage = FetchStage::Answered { asked, shown };
+    }
+
+    /// Under `key_only`, a redirect or an error may be meant for one spelling alone, and a stranger can provoke it.
+    fn keep_from_others(route: &Route<F>, has_followed: bool, backend: &impl Backend<'a, Text = T>) {
+        if route.is_key_only() && (is_redirect(backend.status()) || backend.status() >= 400) {
+            let has_query = backend.location().is_some_and(|location| location.contains(&b'?'));
+            if has_query || has_followed || !is_for_key(route, backend) {
+                backend.set_hit_for_miss(true);
+            }
+        }
+    }
+}
+
+fn is_for_key<'a, F: Deref<Target = Filter>>(route: &Route<F>, backend: &impl Backend<'a>) -> bool {
+    let asked = backend.sent().url.bytes();
+    route.result(Route::key, asked) == asked
+}

@@ -1,0 +1,210 @@
+//! A transaction in Varnish, as the engine's state machines ask for it.
+
+use std::time::Duration;
+
+use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Round, Task};
+use querystring_engine::{Answer, Delivery, Sink, Url};
+
+use crate::adapter::{Beresp, FetchSettings, HeaderName, Request, Resp, Text};
+use crate::call::Call;
+use crate::counters::count;
+use crate::rules_object::count_lesson;
+
+pub(super) struct Transaction<'call, 'a> {
+    pub(super) call: &'call Call<'a>,
+    pub(super) request: Request<'a>,
+}
+
+impl<'a> include::Text<'a> for Text<'a> {
+    #[inline]
+    fn bytes(self) -> &'a [u8] {
+        Text::bytes(self)
+    }
+
+    #[inline]
+    fn url(self) -> Url<'a> {
+        Text::url(self)
+    }
+}
+
+impl<'a> Task<'a> for Transaction<'_, 'a> {
+    type Text = Text<'a>;
+
+    fn url(&self) -> Text<'a> {
+        self.request.url()
+    }
+
+    fn set_url(&self, url: Text<'a>) {
+        // A pipe has both, since its request to the back end has been made already.
+        for request in [self.call.ctx.req(), self.call.ctx.bereq()].into_iter().flatten() {
+            request.set_url(url);
+        }
+    }
+
+    fn host(&self) -> Text<'a> {
+        self.request.host()
+    }
+
+    fn method(&self) -> Text<'a> {
+        self.request.method()
+    }
+
+    fn sent(&self) -> Head<Text<'a>> {
+        self.request.sent().unwrap_or_else(|| Head {
+            method: self.method(),
+            url: self.url(),
+            host: self.host(),
+        })
+    }
+
+    fn has_body(&self) -> bool {
+        self.request.has_body()
+    }
+
+    #[inline]
+    fn rewrite(
+        &self,
+        url: Text<'a>,
+        body: impl FnOnce(Url<'_>, &mut dyn Sink) -> Answer,
+    ) -> Option<Text<'a>> {
+        self.call.rewrite(url, body)
+    }
+
+    fn store(&self, bytes: &[u8]) -> Option<Text<'a>> {
+        self.call.store(bytes)
+    }
+
+    fn now(&self) -> Duration {
+        self.call.ctx.now()
+    }
+
+    fn status(&self) -> u16 {
+        self.call.ctx.status() % 1000
+    }
+
+    fn location(&self) -> Option<&'a [u8]> {
+        self.call.ctx.response_header(HeaderName::LOCATION)
+    }
+
+    #[inline]
+    fn note(&self, note: Note) {
+        match note {
+            Note::UrlChanged => count!(urls_changed),
+            Note::Replayed(Round::AsSent) => count!(replays, replayed_as_sent),
+            Note::Replayed(_) => count!(replays, replayed_for_key),
+            Note::Followed => count!(redirects_followed),
+            Note::Lesson(lesson) => count_lesson(lesson),
+            Note::SiteRespells => self.call.ctx.log_error(
+                "vmod-querystring: error in querystring.vcl: the site's vcl_recv respells the key of an \
+                 invalidation, so a ban may miss. Delete that rule, such as std.querysort",
+            ),
+            Note::NoSpareRestart => self.call.ctx.log_error(
+                "vmod-querystring: error in querystring.vcl: the key's object has not been purged. Raise \
+                 max_restarts to 1",
+            ),
+        }
+    }
+}
+
+impl<'a> Client<'a> for Transaction<'_, 'a> {
+    fn restarts(&self) -> u32 {
+        self.request.repeats()
+    }
+
+    fn set_restarts(&self, restarts: u32) {
+        self.request.set_repeats(restarts);
+    }
+
+    fn can_set_restarts(&self) -> bool {
+        self.request.set_repeats(self.request.repeats())
+    }
+
+    fn has_spare_restart(&self) -> bool {
+        self.request.most_repeats() > 0
+    }
+
+    fn is_under_label(&self) -> bool {
+        self.request.is_under_label()
+    }
+
+    fn says_regex(&self) -> bool {
+        self.request
+            .header(HeaderName::PURGE_METHOD)
+            .is_some_and(|how| how.bytes().eq_ignore_ascii_case(b"regex"))
+    }
+
+    fn always_misses(&self) -> bool {
+        self.request.always_misses()
+    }
+
+    fn set_always_miss(&self) {
+        self.request.set_always_miss();
+    }
+
+    fn is_stale(&self) -> bool {
+        self.call.ctx.is_stale_hit()
+    }
+
+    fn is_hit_for_miss(&self) -> bool {
+        self.request.is_hit_for_miss()
+    }
+
+    fn save_headers(&self) -> Option<&'a [Text<'a>]> {
+        self.call.ctx.copy_to_workspace(&self.request.header_lines())
+    }
+
+    fn restore_headers(&self, lines: &[Text<'a>]) {
+        self.request.set_header_lines(lines);
+    }
+
+    fn delivery(&self) -> Delivery<'a> {
+        let none = Delivery { header: None, fetched_at: Duration::ZERO, until: None };
+        self.call.ctx.resp().map_or(none, Resp::delivery)
+    }
+
+    fn response_headers(&self) -> Vec<&'a [u8]> {
+        self.call.ctx.resp().into_iter().flat_map(Resp::header_lines).map(Text::bytes).collect()
+    }
+
+    fn change_response(&self, removed: &[&[u8]], added: &[Text<'a>]) {
+        self.call.ctx.resp().inspect(|resp| resp.change(removed, added));
+    }
+
+    fn reply(&self) -> Reply<Text<'a>> {
+        Reply { status: self.call.ctx.status(), reason: self.call.ctx.synthetic_reason() }
+    }
+
+    fn set_reply(&self, reply: Reply<Text<'a>>) {
+        self.call.ctx.set_synthetic_status(reply.status, reply.reason);
+    }
+}
+
+impl<'a> Backend<'a> for Transaction<'_, 'a> {
+    type Settings = FetchSettings;
+
+    fn is_pass(&self) -> bool {
+        self.request.is_pass()
+    }
+
+    fn sets_cookie(&self) -> bool {
+        self.call.ctx.response_header(HeaderName::SET_COOKIE).is_some()
+    }
+
+    fn prepare_retry(&self) -> Option<FetchSettings> {
+        self.request.prepare_retry()
+    }
+
+    fn restore(&self, settings: FetchSettings) {
+        self.request.restore(settings);
+    }
+
+    fn set_hit_for_miss(&self, is_hit_for_miss: bool) {
+        if !self.request.mark_hit_for_miss(is_hit_for_miss) && is_hit_for_miss {
+            self.call.ctx.beresp().inspect(|beresp| beresp.set_uncacheable());
+        }
+    }
+
+    fn made_at(&self) -> Duration {
+        self.call.ctx.beresp().map_or(self.now(), Beresp::made_at)
+    }
+}
