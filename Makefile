@@ -19,7 +19,7 @@ OWN_PCRE2 = $(shell tools/varnish.sh pcre2 || echo PCRE2_SYS_STATIC=1)
 CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
-.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak matrix docs deb deb-test rpm install uninstall help
+.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak twin matrix docs deb deb-test rpm install uninstall help
 .NOTPARALLEL:
 
 build: deps ## Build the module and the command in target/release
@@ -67,6 +67,9 @@ guided-fuzz: deps ## Fuzz each parser, guided by coverage; SECONDS_EACH=n and FU
 
 soak: build ## Load, use and discard VCL 100 times under checked traffic
 	@$(RUN_TOOL) soak
+
+twin: build ## Run a million requests on random sites, with and without the include; REQUESTS=n, SEED=n and MODULE=folder vary the run
+	@$(RUN_TOOL) twin -- $(or $(REQUESTS),1000000) $(or $(SEED),1) $(abspath $(MODULE))
 
 matrix: ## Run the tests in Debian roots, on ARM and on musl; SUITES=sid picks one, PREFIXES=folder adds a Varnish
 	@tools/deps.sh matrix

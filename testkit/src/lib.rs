@@ -8,6 +8,7 @@ pub mod model;
 pub mod no_vary_search;
 pub mod properties;
 pub mod server;
+pub mod twin;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

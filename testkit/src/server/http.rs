@@ -55,16 +55,41 @@ impl Client {
 
     /// Sends a request with no body.
     pub fn send(&mut self, method: &str, target: impl AsRef<[u8]>, headers: &[&str]) -> Response {
+        self.send_with_body(method, target, headers, "")
+    }
+
+    /// An empty body is none.
+    pub fn send_with_body(
+        &mut self,
+        method: &str,
+        target: impl AsRef<[u8]>,
+        headers: &[&str],
+        body: &str,
+    ) -> Response {
         let stream = self.stream.get_or_insert_with(|| {
             let stream = TcpStream::connect(self.address).unwrap();
             stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
             BufReader::new(stream)
         });
         let host = (!headers.iter().any(|line| line.starts_with("Host:"))).then_some("Host: example.com");
-        let headers: String = headers.iter().copied().chain(host).flat_map(|line| [line, "\r\n"]).collect();
-        let request =
-            [method.as_bytes(), b" ", target.as_ref(), b" HTTP/1.1\r\n", headers.as_bytes(), b"\r\n"]
-                .concat();
+        let length = (!body.is_empty()).then(|| format!("Content-Length: {}", body.len()));
+        let headers: String = headers
+            .iter()
+            .copied()
+            .chain(host)
+            .chain(length.as_deref())
+            .flat_map(|line| [line, "\r\n"])
+            .collect();
+        let request = [
+            method.as_bytes(),
+            b" ",
+            target.as_ref(),
+            b" HTTP/1.1\r\n",
+            headers.as_bytes(),
+            b"\r\n",
+            body.as_bytes(),
+        ]
+        .concat();
         stream.get_mut().write_all(&request).unwrap();
 
         let head = read_head(stream).expect("the server closed the connection");
@@ -103,7 +128,7 @@ pub(super) fn read_head(stream: &mut impl BufRead) -> io::Result<Vec<Vec<u8>>> {
         .collect()
 }
 
-fn read_onto(stream: &mut impl Read, body: &mut Vec<u8>, len: usize) {
+pub(super) fn read_onto(stream: &mut impl Read, body: &mut Vec<u8>, len: usize) {
     assert_eq!(stream.take(len as u64).read_to_end(body).unwrap(), len, "the body is cut short");
 }
 

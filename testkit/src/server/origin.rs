@@ -6,19 +6,26 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
-use super::http::{header, read_head};
+use super::http::{header, read_head, read_onto};
 
 /// What the back end was asked.
 pub struct Request {
     head: Vec<Vec<u8>>,
     /// How many came before it.
     pub number: usize,
+    /// Its body, if it has `Content-Length`.
+    pub body: Vec<u8>,
 }
 
 impl Request {
     /// Its first line and its headers.
     pub fn lines(&self) -> impl Iterator<Item = &[u8]> {
         self.head.iter().map(Vec::as_slice)
+    }
+
+    /// Its method.
+    pub fn method(&self) -> &str {
+        str::from_utf8(self.head[0].split(|&byte| byte == b' ').next().unwrap()).unwrap()
     }
 
     /// The target, as bytes.
@@ -111,19 +118,26 @@ impl Origin {
 fn serve(stream: TcpStream, answer: &dyn Fn(&Request) -> Reply, requests: &AtomicUsize) -> io::Result<()> {
     let mut stream = BufReader::new(stream);
     loop {
-        let request =
-            Request { head: read_head(&mut stream)?, number: requests.fetch_add(1, Ordering::SeqCst) };
+        let (head, mut body) = (read_head(&mut stream)?, Vec::new());
+        read_onto(
+            &mut stream,
+            &mut body,
+            header(&head, "Content-Length").map_or(0, |len| len.parse().unwrap()),
+        );
+        let request = Request { head, number: requests.fetch_add(1, Ordering::SeqCst), body };
+        let closes = request.header("Connection") == Some("close");
         let Reply { status: status @ 1.., mut headers, body } = answer(&request) else { return Ok(()) };
         if !headers.iter().any(|line| line.starts_with("Cache-Control")) {
             headers.push("Cache-Control: max-age=3600".into());
         }
+        headers.extend(closes.then(|| "Connection: close".into()));
         if status != 304 {
             headers.push(format!("Content-Length: {}", body.len()));
         }
         let head = format!("HTTP/1.1 {status} Status\r\n{}\r\n\r\n", headers.join("\r\n"));
         let body = if request.head[0].starts_with(b"HEAD ") { &[][..] } else { &body };
         stream.get_mut().write_all(&[head.as_bytes(), body].concat())?;
-        if request.header("Connection") == Some("close") {
+        if closes {
             return Ok(());
         }
     }

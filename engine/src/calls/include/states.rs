@@ -50,6 +50,12 @@ pub enum Round {
     AsSent,
 }
 
+impl Round {
+    pub(super) fn is_for_key(self) -> bool {
+        matches!(self, Self::ForKey | Self::WithoutRule)
+    }
+}
+
 /// The status and the reason of a synthetic response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reply<T> {
@@ -121,13 +127,15 @@ pub(super) struct Target {
 }
 
 /// What is left to do for an invalidation.
-#[derive(Clone, Copy)]
-#[expect(clippy::struct_excessive_bools, reason = "each is a step of its own")]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Invalidation {
     pub(super) for_key: bool,
     pub(super) without_rule: bool,
     pub(super) as_sent: bool,
-    pub(super) own_purge: bool,
+    /// The round at whose end we purge the key's objects ourselves.
+    pub(super) own_purge: Option<Round>,
+    /// The fingerprint of the first round's key, if the site accepted it then.
+    pub(super) accepted_key: Option<u64>,
     /// The best status so far.
     pub(super) status: Option<u16>,
 }

@@ -119,13 +119,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             && is_allowed
             && self.can_replay(client)
         {
-            let steps = Invalidation {
-                for_key: false,
-                without_rule: false,
-                as_sent: true,
-                own_purge: false,
-                status: None,
-            };
+            let steps = Invalidation { as_sent: true, ..Invalidation::default() };
             (self.errand.round, self.errand.purpose) = (Round::ForKey, Purpose::Invalidation(steps));
             self.give(keys.key, client);
         }
@@ -181,7 +175,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             return Next::GoOn;
         }
         let mut keys = match round {
-            Round::AsSent => Keys::left_alone(client.url()),
+            Round::AsSent if self.invalidation().is_none() => Keys::left_alone(client.url()),
             _ => Keys::of(routes, client, round != Round::WithoutRule),
         };
         let (mut is_keyed, mut headers) = (true, None);
@@ -190,9 +184,10 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
                 keys = Keys::left_alone(keys.site);
             } else if is_custom(client.method()) {
                 // It may be an invalidation, which takes effect as sent first.
-                (is_keyed, headers) = (round != Round::First, client.save_headers());
+                (is_keyed, headers) = (round.is_for_key(), client.save_headers());
             } else {
-                is_keyed = self.can_replay(client) || keys.is_key_only() && keys.keeps_path();
+                is_keyed = round != Round::AsSent
+                    && (self.can_replay(client) || keys.is_key_only() && keys.keeps_path());
             }
         }
         let shown = if is_keyed { keys.plain } else { keys.site };
@@ -346,6 +341,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     /// An invalidation that the site has answered as sent must not reach the origin in another spelling.
     fn reply_in_place_of_origin(&mut self, client: &impl Client<'a, Text = T>) -> Option<Reply<T>> {
         let reply = self.best_reply().filter(|_| self.given.is_some() && !is_get_or_head(client.method()))?;
+        self.judge_round(false, client);
         self.stage = Stage::Purged;
         Some(reply)
     }
@@ -392,7 +388,11 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
                 return self.replay_without_rule(client);
             }
         }
-        if self.stage == Stage::Missed && is_custom(client.method()) && client.always_misses() {
+        if self.stage == Stage::Missed
+            && is_custom(client.method())
+            && client.always_misses()
+            && !client.has_body()
+        {
             return self.refreshed(routes, client);
         }
         if (fetched != lookup.keys.site || self.given.is_some()) && is_redirect(client.status()) {
@@ -481,8 +481,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             for_key: differs && may_be_shown,
             without_rule: keys.is_steered() && (keys.key != keys.site || tidy != sent) && may_be_shown,
             as_sent: differs && (!was_as_sent || ends_as_sent && may_be_shown),
-            own_purge: keys.is_changed() && !may_be_shown,
-            status: None,
+            own_purge: (keys.is_changed() && !may_be_shown).then_some(Round::First),
+            ..Invalidation::default()
         };
         if keys.is_changed() {
             client.note(Note::UrlChanged);
@@ -503,24 +503,44 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         .map(|(round, _)| round)
     }
 
-    /// A rule that is learned later must not lead to what this invalidation has missed.
-    fn note_purge(&self, client: &impl Client<'a, Text = T>) {
-        if let Some((rules, basis)) = self.lookup.as_ref().and_then(|lookup| lookup.keys.rules) {
-            rules.note_purge(&basis, client.now());
+    /// Takes stock of a round of an invalidation, and says if we are now to purge the key's objects ourselves.
+    fn judge_round(&mut self, is_accepted: bool, client: &impl Client<'a, Text = T>) -> bool {
+        let (Purpose::Invalidation(steps), Some(Lookup { keys, .. })) =
+            (&mut self.errand.purpose, &self.lookup)
+        else {
+            return false;
+        };
+        let (round, accepted_key) = (self.errand.round, is_accepted.then(|| fingerprint(keys.plain)));
+        if round == Round::First {
+            steps.accepted_key = accepted_key;
+        } else if round == Round::ForKey
+            && steps.accepted_key.is_some_and(|first| accepted_key != Some(first))
+        {
+            // The site has refused the key, or made another of it. Only the visitor's URL leads to the first again.
+            (steps.as_sent, steps.own_purge) = (true, Some(Round::AsSent));
         }
+        if !is_accepted {
+            return false;
+        }
+        // A rule that is learned later must not lead to what this invalidation has missed.
+        keys.rules.inspect(|(rules, basis)| rules.note_purge(basis, client.now()));
+        let has_respelled_ban = self.stage == Stage::Hashed && round.is_for_key() && keys.is_changed();
+        if has_respelled_ban {
+            client.note(Note::SiteRespells);
+        }
+        has_respelled_ban || steps.own_purge == Some(round) && keys.is_changed()
     }
 
     #[cold]
     fn purged(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
         self.stage = Stage::Purged;
-        self.note_purge(client);
         if !self.plan_invalidation(false, routes, client) {
             return Next::Fail;
         }
         if self.invalidation().is_none() && self.given.is_some() && self.can_replay(client) {
             return self.replay_now(Round::AsSent, client);
         }
-        if self.invalidation().is_some_and(|steps| steps.own_purge) {
+        if self.judge_round(true, client) {
             return self.start_own_purge(None, client);
         }
         match self.next_round(client) {
@@ -536,7 +556,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         if !self.plan_invalidation(false, routes, client) {
             return Next::Fail;
         }
-        if self.invalidation().is_some_and(|steps| steps.own_purge) && self.can_replay(client) {
+        if self.judge_round(true, client) {
             return self.start_own_purge(Some(client.reply()), client);
         }
         self.next_round(client).map_or(Next::GoOn, |round| self.replay_after_restart(round, client))
@@ -545,22 +565,13 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     #[cold]
     fn answer_invalidation(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
         let (reply, best) = (client.reply(), self.best_reply());
-        let (Purpose::Invalidation(steps), Some(lookup)) = (&mut self.errand.purpose, &self.lookup) else {
-            return Next::GoOn;
-        };
         let best = best.filter(|best| best.is_success() && !reply.is_success()).unwrap_or(reply);
-        (steps.status, self.carried) = (Some(best.status), best.reason);
+        if let Purpose::Invalidation(steps) = &mut self.errand.purpose {
+            (steps.status, self.carried) = (Some(best.status), best.reason);
+        }
         // After `purge.hard()`, a site may say that it found nothing.
         let is_accepted = reply.is_success() || self.stage == Stage::Missed && reply.status == 404;
-        let is_ban_for_key = self.stage == Stage::Hashed && self.errand.round != Round::First;
-        if is_accepted && is_ban_for_key && lookup.keys.is_changed() {
-            client.note(Note::SiteRespells);
-            steps.own_purge = true;
-        }
-        let is_purge_due = is_accepted && steps.own_purge;
-        if is_accepted {
-            self.note_purge(client);
-        }
+        let is_purge_due = self.stage != Stage::Purged && self.judge_round(is_accepted, client);
         let next = match self.next_round(client) {
             _ if is_purge_due => self.start_own_purge(Some(best), client),
             Some(round) => self.replay_after_restart(round, client),
@@ -577,12 +588,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         reply: Option<Reply<T>>,
         client: &impl Client<'a, Text = T>,
     ) -> Next<'a, T, F> {
-        let (Purpose::Invalidation(steps), Some(Lookup { keys, .. })) =
-            (&mut self.errand.purpose, &self.lookup)
-        else {
-            return Next::GoOn;
-        };
-        steps.own_purge = false;
+        let Some(Lookup { keys, .. }) = &self.lookup else { return Next::GoOn };
         if !client.has_spare_restart() {
             client.note(Note::NoSpareRestart);
             return Next::GoOn;

@@ -1,0 +1,301 @@
+//! The include's promise, checked on random sites that run with the include and without it.
+//!
+//! Each visitor's tags and cookie hold a mark such as `~17~`, which no other visitor may ever see.
+
+mod half;
+mod origin;
+mod site;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use fastrand::Rng;
+
+use self::half::{Half, Landing, Visitor};
+use self::site::Site;
+use crate::generate::word;
+
+/// A request has at most four rounds. In each, a site may restart and retry by itself.
+const MOST_FETCHES: usize = 12;
+
+/// What a run has found.
+#[derive(Default)]
+pub struct Tally {
+    /// How many requests the servers with the include have had.
+    pub requests: usize,
+    /// The most fetches that one of them made.
+    pub most_fetches: usize,
+    /// For each check, how often it was made and how often it failed.
+    pub checks: BTreeMap<&'static str, (usize, usize)>,
+    /// The first failure of each check on each site.
+    pub failures: Vec<String>,
+}
+
+impl Tally {
+    /// Runs about this many requests on the site that `seed` gives. `module` is a folder with another build of the
+    /// module and its include.
+    pub fn run(&mut self, seed: u64, requests: usize, module: Option<&Path>) {
+        let mut rng = Rng::with_seed(seed);
+        let site = Site::random(&mut rng);
+        let [with, without] = std::thread::scope(|scope| {
+            let site = &site;
+            [site.ours(), String::new()]
+                .map(|above| scope.spawn(move || Half::start(site, &above, module)))
+                .map(|starting| starting.join().unwrap())
+        });
+        let mut twins =
+            Twins { site: &site, with, without, rng, seed, visitors: 0, tally: self, failed: Vec::new() };
+        while twins.with.sent.len() < requests {
+            match twins.rng.u8(..10) {
+                0 => twins.post(),
+                1 | 2 => twins.invalidate(),
+                3 => twins.share(),
+                _ => twins.visit(),
+            }
+        }
+        twins.finish();
+    }
+}
+
+struct Twins<'a> {
+    site: &'a Site,
+    with: Half,
+    without: Half,
+    rng: Rng,
+    seed: u64,
+    visitors: usize,
+    tally: &'a mut Tally,
+    failed: Vec<&'static str>,
+}
+
+/// One page's URL as a visitor spells it, and as the include may.
+struct Spellings {
+    sent: String,
+    key: String,
+    others: Vec<String>,
+    /// Whether it has a tag that the site's rules may take for something else.
+    is_bait: bool,
+}
+
+impl<'a> Twins<'a> {
+    fn check(&mut self, name: &'static str, holds: bool, details: impl FnOnce() -> String) {
+        let (made, failed) = self.tally.checks.entry(name).or_default();
+        (*made, *failed) = (*made + 1, *failed + usize::from(!holds));
+        if !holds && !self.failed.contains(&name) {
+            self.failed.push(name);
+            self.tally.failures.push(format!(
+                "{name}: seed {}, {}\n{}",
+                self.seed,
+                self.site.describe(),
+                details()
+            ));
+        }
+    }
+
+    fn visitor(&mut self) -> Visitor<'a> {
+        self.visitors += 1;
+        Visitor { id: self.visitors, method: "GET", host: self.site.host(), header: "Other: 1", body: "" }
+    }
+
+    fn spell(&mut self, name: &str, may_bait: bool, may_garble: bool) -> Spellings {
+        let (site, rng, mark) = (self.site, &mut self.rng, format!("~{}~", self.visitors));
+        let meant = [&[][..], &["a=1"], &["a=1", "a-b=2"], &["a=1", "a-b=2"]][rng.usize(..4)];
+        let bait = if may_bait && !site.has("key-only") {
+            word(rng, "x .png .png .css preview debug nocache")
+        } else {
+            "x"
+        };
+        let mut params: Vec<String> = meant.iter().map(ToString::to_string).collect();
+        let ignored = (site.has("steered") && rng.bool()).then(|| format!("ref={mark}"));
+        params.extend(ignored.clone());
+        rng.shuffle(&mut params);
+        if rng.u8(..5) > 0 {
+            params.insert(rng.usize(params.len() / 2..=params.len()), format!("utm_content={mark}{bait}"));
+        }
+        let mut query = params.join("&");
+        if site.has("semicolons") && may_garble && rng.bool() {
+            query = query.replace("&utm", ";utm");
+        }
+
+        let (prefix, tidy) = (site.prefix(), format!("{}/{name}", site.prefix()));
+        let path = match rng.u8(..12) {
+            0 if may_garble => format!("{prefix}/shop/../{name}"),
+            1 if may_garble => format!("{prefix}//{name}"),
+            2 if may_garble => format!("{prefix}/%{:02x}{}", name.as_bytes()[0], &name[1..]),
+            _ => tidy.clone(),
+        };
+        let is_mended = site.has(if path.contains('%') { "escapes" } else { "tidies" }) && !site.has("label");
+        let url = |path: &str, query: &str| [path, query].join("?").trim_end_matches('?').to_owned();
+        let key_path = if is_mended { &tidy } else { &path };
+        let with_ignored = meant.iter().copied().chain(ignored.as_deref()).collect::<Vec<_>>().join("&");
+        let others = vec![url(key_path, &query), url(key_path, &with_ignored)];
+        Spellings {
+            sent: url(&path, &query),
+            key: url(key_path, &meant.join("&")),
+            others,
+            is_bait: bait != "x",
+        }
+    }
+
+    /// Under `key_only` the first visitor's tags make the page, so only its subject counts.
+    fn is_like(&self, a: &Landing, b: &Landing) -> bool {
+        let lines = if self.site.has("key-only") { 1 } else { usize::MAX };
+        let words = |page: &str| {
+            let mut words: Vec<String> =
+                page.lines().take(lines).flat_map(|line| line.split(['?', '&'])).map(String::from).collect();
+            // The origin is asked for the key, which has our order and not the site's.
+            if self.site.has("sorts") {
+                words.sort();
+            }
+            words
+        };
+        a.status == b.status && words(&a.page) == words(&b.page)
+    }
+
+    fn visit(&mut self) {
+        let name = word(
+            &mut self.rng,
+            "p p p p p admin admin private flaky broken esi fussy public cookie session dir old away",
+        );
+        let shows_all = ["p", "admin", "private", "flaky"].contains(&name);
+        let (mut visitor, mark) = (self.visitor(), format!("~{}~", self.visitors));
+        let cookie = format!("Cookie: user={mark}");
+        visitor.header = ["Other: 1", "Other: 1", &cookie, "Admin: 1"][self.rng.usize(..4)];
+        let urls = self.spell(name, shows_all, shows_all && !(name == "p" && self.site.has("piped")));
+        // These answers depend on what the key leaves out, which `key_only` does not allow for.
+        if ["session", "cookie"].contains(&name) && self.site.has("key-only") {
+            return;
+        }
+        let (ours, theirs) =
+            (self.with.browse(visitor, &urls.sent), self.without.browse(visitor, &urls.sent));
+        let details =
+            || format!("{} with {}\nours: {ours:#?}\ntheirs: {theirs:#?}", urls.sent, visitor.header);
+
+        if !self.site.has("key-only") {
+            let has_others_mark = format!("{} {}", ours.page, ours.url).replace(&mark, "").contains('~');
+            self.check("1. nobody sees another's tags or cookie", !has_others_mark, details);
+        }
+        // A fresh hit is served whatever the site's rules have made of a tag.
+        let guest = Visitor { header: "Other: 1", ..visitor };
+        let mut allowed: Vec<_> = urls.others.iter().chain([&urls.key]).map(|url| (visitor, url)).collect();
+        allowed.extend(urls.is_bait.then_some((guest, &urls.key)));
+        let is_right = self.is_like(&ours, &theirs)
+            || allowed.into_iter().any(|(visitor, url)| {
+                let other = self.without.browse(visitor, url);
+                self.is_like(&ours, &other)
+            });
+        let is_guarded = name == "admin" && self.site.has("guard label") && visitor.header != "Admin: 1";
+        self.check(
+            if is_guarded { "2. a guard holds" } else { "4. a visitor gets the site's page" },
+            is_right,
+            details,
+        );
+
+        if theirs.is_redirected {
+            let has_tags =
+                ours.url.contains(&mark) || !theirs.url.contains(&mark) || self.site.has("key-only");
+            let is_whole =
+                ours.status != 0 && has_tags && ours.has_cookie >= theirs.has_cookie && !ours.has_public_tags;
+            // The key may spare a visitor the redirect to the origin's own order, or not be its cause.
+            let is_spared = !ours.is_redirected && name != "cookie";
+            self.check("4. a redirect keeps tags and cookies", is_whole || is_spared, details);
+        }
+        if shows_all {
+            let visitor = self.visitor();
+            let (ours, theirs) =
+                (self.with.browse(visitor, &urls.key), self.without.browse(visitor, &urls.key));
+            let details =
+                || format!("{} after {}\nours: {ours:#?}\ntheirs: {theirs:#?}", urls.key, urls.sent);
+            self.check(
+                "1. the key has the page that the site gives it",
+                self.is_like(&ours, &theirs),
+                details,
+            );
+        }
+    }
+
+    fn post(&mut self) {
+        let visitor = Visitor { method: "POST", body: ["", "a=body"][self.rng.usize(..2)], ..self.visitor() };
+        let name = word(&mut self.rng, "p p fussy old");
+        let urls = self.spell(name, true, name == "p");
+        let (ours, theirs) =
+            (self.with.browse(visitor, &urls.sent), self.without.browse(visitor, &urls.sent));
+        // A site that looks a POST up has it keyed, unless it has a body.
+        let is_keyed = self.site.has("bodies") && visitor.body.is_empty();
+        let holds = ours.methods_at_origin.len() <= theirs.methods_at_origin.len().max(1)
+            && (is_keyed || (ours.status, &ours.page) == (theirs.status, &theirs.page));
+        let details = || format!("{}\nours: {ours:#?}\ntheirs: {theirs:#?}", urls.sent);
+        self.check("4. a POST reaches the origin once, as sent", holds, details);
+    }
+
+    fn invalidate(&mut self) {
+        let (visitor, method) = (self.visitor(), self.site.invalidates_by);
+        // A refresh is a visit, which the site's rules may send elsewhere.
+        let urls = self.spell("q", false, !self.site.has("refresh refresh-at-once purge-and-fetch"));
+        let body = if method == "PURGE" && self.site.has("purge ban-by-regex") && self.rng.u8(..8) == 0 {
+            "x"
+        } else {
+            ""
+        };
+        let sender = Visitor { method, header: "Invalidate: 1", body, ..visitor };
+        let run = |half: &mut Half| {
+            let before = [&urls.key, &urls.sent].map(|url| half.browse(visitor, url).number);
+            let status = half.browse(sender, &urls.sent).status;
+            let after = [&urls.key, &urls.sent].map(|url| half.browse(visitor, url).number);
+            (status, before, after)
+        };
+        let (ours, theirs) = (run(&mut self.with), run(&mut self.without));
+        // An object that is stale at once changes by itself, and a site's own rollback leaves the include no way.
+        if theirs.1[1] != theirs.2[1] && !self.site.has("grace") && self.is_cached(visitor, &urls.sent) {
+            let is_keyed = urls.sent.starts_with(urls.key.split('?').next().unwrap())
+                && !self.site.has("rollback")
+                && !(self.site.has("label") && !urls.key.starts_with(&format!("{}/q", self.site.prefix())))
+                && !(self.site.has("adds adds-alone") && !urls.key.contains('?'));
+            let is_answered = ours.0 == theirs.0 || self.site.has("rollback");
+            let holds = is_answered && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
+            let details =
+                || format!("{method} {} with {body:?}\nours: {ours:?}\ntheirs: {theirs:?}", urls.sent);
+            self.check("3. an invalidation removes the page and the key's object", holds, details);
+        }
+    }
+
+    fn is_cached(&mut self, visitor: Visitor<'_>, url: &str) -> bool {
+        self.without.browse(visitor, url);
+        self.without.browse(visitor, url).methods_at_origin.is_empty()
+    }
+
+    fn share(&mut self) {
+        let visitor = self.visitor();
+        let urls = self.spell("p", false, false);
+        if self.site.has("grace rollback")
+            || self.site.has("adds adds-alone") && !urls.key.contains('?')
+            || !self.is_cached(visitor, &urls.key)
+            || !self.is_cached(visitor, &urls.sent)
+        {
+            return;
+        }
+        let other = urls.sent.replace("utm_content=", "utm_content=other");
+        self.with.browse(visitor, &urls.key);
+        self.with.browse(visitor, &urls.sent);
+        let ours = self.with.browse(visitor, &other);
+        self.check("spellings share an object", ours.methods_at_origin.is_empty(), || {
+            format!("{other}\n{ours:#?}")
+        });
+    }
+
+    fn finish(mut self) {
+        // After a restart of the site's own, Varnish logs the URL that the restart began with.
+        if !self.site.has("context restarts rolls-back purge-and-fetch") {
+            let has_logged = self.with.has_logged_what_was_sent();
+            self.check("5. varnishncsa has the visitor's URL", has_logged, String::new);
+        }
+        let most = self.with.most_fetches;
+        self.check("no request makes more than a few fetches", most <= MOST_FETCHES, || most.to_string());
+        let errors = self.with.errors();
+        let is_due = |line: &&str| line.contains("respells the key") && self.site.has("sorts semicolons");
+        let false_alarm = errors.lines().find(|line| line.contains("vmod-querystring") && !is_due(line));
+        self.check("no false alarm", false_alarm.is_none(), || false_alarm.unwrap().into());
+        self.tally.requests += self.with.sent.len();
+        self.tally.most_fetches = self.tally.most_fetches.max(most);
+    }
+}

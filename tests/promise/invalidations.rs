@@ -1,0 +1,202 @@
+//! An invalidation by URL removes all that it would without the include, and the key's object too.
+
+use querystring_testkit::server::Reply;
+
+use crate::common::{STARTER, hits, vcl};
+use crate::{RULE, STEERED, Site, echo, key_only};
+
+fn bans(method: &str, expression: &str) -> String {
+    format!(
+        r#"sub vcl_recv {{ if (req.method == "{method}") {{ ban("{expression} " + req.url); return (synth(200, "Banned")); }} }}
+        sub vcl_backend_response {{ set beresp.http.Url = bereq.url; }}"#
+    )
+}
+
+const PURGE_HARD: &str = r#"import purge;
+    sub vcl_recv { if (req.method == "PURGE") { return (hash); } }
+    sub purge_it { if (req.method == "PURGE") {
+        if (purge.hard() > 0) { return (synth(200, "Gone for " + req.url)); }
+        return (synth(404));
+    } }
+    sub vcl_hit { call purge_it; }
+    sub vcl_miss { call purge_it; }"#;
+
+/// Caches `page`, and sees that the invalidation removes it and no other.
+fn check(site: &mut Site, page: &str, method: &str, url: &str) {
+    let urls = format!("{page} /other?a");
+    hits(&mut site.client, &format!("{urls} {urls}"));
+    assert_eq!(hits(&mut site.client, &urls), [true, true]);
+    assert_eq!(site.client.send(method, url, &[]).status, 200, "{method} {url}");
+    assert_eq!(hits(&mut site.client, &urls), [false, true], "{method} {url}");
+}
+
+#[test]
+fn a_ban_on_the_exact_url_reaches_the_key_whatever_its_method() {
+    let mut site = Site::start(STARTER, &(bans("BAN", "req.url ==") + &bans("URIBAN", "obj.http.Url ==")));
+    for method in ["BAN", "URIBAN"] {
+        check(&mut site, "/x?page=2&color=red", method, "/x?page=2&color=red");
+    }
+    assert!(!site.errors().contains("vmod-querystring"));
+}
+
+#[test]
+fn a_url_that_is_a_regex_is_banned_as_sent() {
+    let mut site = Site::start(STARTER, &bans("PURGE", "req.url ~"));
+    check(&mut site, "/news", "PURGE", "/news/?");
+    check(&mut site, "/a?b&c", "PURGE", "/a.*?&c");
+}
+
+#[test]
+fn the_key_of_the_front_page_does_not_ban_everything() {
+    let mut site = Site::start(STARTER, &bans("PURGE", "req.url ~"));
+    check(&mut site, "/", "PURGE", "/?utm_source=x");
+}
+
+#[test]
+fn a_purge_passes_the_sites_rewrite_as_a_get_does() {
+    let rewrite = r#"sub vcl_recv { set req.url = regsub(req.url, "^/shop\?page=(\d+)&", "/page/\1?"); }"#;
+    let mut site = Site::start(STARTER, rewrite);
+    check(&mut site, "/shop?page=2&color=red", "PURGE", "/shop?page=2&color=red");
+    check(&mut site, "/page/2?color=red", "PURGE", "/shop?page=2&color=red&gclid=1");
+}
+
+#[test]
+fn a_site_with_its_own_sort_loses_the_keys_object_and_is_told() {
+    let sorts = r"sub vcl_recv { set req.url = std.querysort(req.url); set req.http.Device = 1; }
+        sub vcl_hash { hash_data(req.http.Device); unset req.http.Device; }";
+    let mut site = Site::start(STARTER, &(sorts.to_owned() + &bans("PURGE", "obj.http.Url ==")));
+    let url = "/apple/?product=1&product-page=2";
+    check(&mut site, url, "PURGE", url);
+    assert!(site.client.send("PURGE", url, &[]).text().contains("200 Banned"));
+    assert!(site.errors().contains("Delete that rule"));
+}
+
+#[test]
+fn a_key_that_the_site_refuses_or_passes_on_is_purged_all_the_same() {
+    for refusal in ["synth(403)", "pass", "pipe"] {
+        let token = format!(
+            r#"sub vcl_recv {{ if (req.method == "BAN" && req.url !~ "utm_token") {{ return ({refusal}); }} }}"#
+        );
+        let mut site = Site::start(STARTER, &(token + &bans("BAN", "req.url ==")));
+        check(&mut site, "/p?a&b", "BAN", "/p?b&a&utm_token=1");
+        assert!(site.fetches().iter().all(|fetch| fetch.starts_with("GET")), "{refusal}");
+    }
+}
+
+#[test]
+fn one_that_the_site_refuses_removes_nothing() {
+    let mut site =
+        Site::start(STARTER, r#"sub vcl_recv { if (req.method == "PURGE") { return (synth(403)); } }"#);
+    hits(&mut site.client, "/ /p?a&b");
+    for url in ["/?gclid=1", "/p?b&a"] {
+        assert_eq!(site.client.send("PURGE", url, &[]).status, 403);
+    }
+    assert_eq!(hits(&mut site.client, "/ /p?a&b"), [true, true]);
+}
+
+#[test]
+fn under_key_only_a_ban_on_the_fetched_url_finds_the_key() {
+    let mut site = Site::start(&key_only(), &bans("BAN", "obj.http.Url =="));
+    check(&mut site, "/p?b&gclid=1&a", "BAN", "/p?a&b");
+    check(&mut site, "/q?b&gclid=1&a", "BAN", "/q?gclid=2&b&a");
+}
+
+#[test]
+fn under_a_rule_each_way_removes_the_plain_form_and_the_url_itself() {
+    for way in [bans("PURGE", "req.url =="), PURGE_HARD.into(), String::new()] {
+        let mut site = Site::serving(STEERED, &way, &[], |request| {
+            if request.url().contains("own") { echo(request) } else { echo(request).with(RULE) }
+        });
+        site.page("/p");
+        check(&mut site, "/p?ref=1", "PURGE", "/p?ref=2");
+        check(&mut site, "/p?own&ref=1", "PURGE", "/p?own&ref=1");
+    }
+}
+
+#[test]
+fn an_age_from_upstream_changes_nothing_after_a_purge() {
+    let mut site = Site::serving(STEERED, "", &[], |request| echo(request).with(RULE).with("Age: 100"));
+    assert_eq!(site.client.send("PURGE", "/p", &[]).status, 200);
+    site.page("/p");
+    (0..20).for_each(|turn| _ = site.page(&format!("/p?ref={turn}")));
+    (0..20).for_each(|turn| _ = site.page(&format!("/p?id=1&ref={turn}")));
+    assert_eq!(site.fetches(), ["GET /p", "GET /p?id=1"]);
+}
+
+#[test]
+fn a_page_that_was_cached_before_us_does_not_return_after_us() {
+    let mut site = Site::start(STARTER, "");
+    site.server.load("before", &vcl("", &site.origin, "")).unwrap();
+    assert_eq!(hits(&mut site.client, "/p?b&a /p?b&a"), [false, true]);
+    site.server.order("vcl.use boot");
+    check(&mut site, "/p?b&a", "PURGE", "/p?b&a");
+    site.server.order("vcl.use before");
+    assert_eq!(hits(&mut site.client, "/p?b&a"), [false]);
+}
+
+#[test]
+fn the_sender_gets_the_better_answer() {
+    let mut site = Site::start(STARTER, PURGE_HARD);
+    site.server.load("before", &vcl("", &site.origin, "")).unwrap();
+    site.page("/old?b&a");
+    site.server.order("vcl.use boot");
+    site.page("/new?b&a");
+    for (url, gone) in [("/old?b&a", "/old?b&a"), ("/new?b&a", "/new?a&b")] {
+        let answer = site.client.send("PURGE", url, &[]);
+        assert!(
+            answer.status == 200 && answer.text().replace("&amp;", "&").contains(&format!("Gone for {gone}")),
+            "{}",
+            answer.text()
+        );
+        assert_eq!(site.client.send("PURGE", url, &[]).status, 404);
+    }
+}
+
+#[test]
+fn both_objects_are_gone_before_the_site_restarts_as_a_get() {
+    let mut site = Site::start(STARTER, r#"sub vcl_purge { set req.method = "GET"; return (restart); }"#);
+    site.server.load("before", &vcl("", &site.origin, "")).unwrap();
+    hits(&mut site.client, "/p?b&a /p?a&b");
+    site.server.order("vcl.use boot");
+    assert_eq!(site.client.send("PURGE", "/p?b&a", &[]).header("Number"), Some("2"));
+    assert_eq!(site.client.get("/p?b&a", &[]).header("Number"), Some("2"));
+    site.server.order("vcl.use before");
+    assert_eq!(hits(&mut site.client, "/p?b&a"), [false]);
+}
+
+#[test]
+fn one_with_a_body_purges_the_keys_object() {
+    for way in [bans("PURGE", "req.url =="), "sub vcl_recv { std.cache_req_body(1KB); }".into()] {
+        let mut site = Site::start(STARTER, &way);
+        site.page("/p?a&b");
+        assert_eq!(site.client.send_with_body("PURGE", "/p?b&a", &[], "body").status, 200);
+        assert_eq!(hits(&mut site.client, "/p?a&b"), [false]);
+    }
+}
+
+#[test]
+fn with_no_restart_to_spare_it_still_reaches_the_key() {
+    for way in [bans("PURGE", "req.url =="), PURGE_HARD.into(), String::new()] {
+        check(
+            &mut Site::serving(STARTER, &way, &["max_restarts=0"], echo),
+            "/p?b&a",
+            "PURGE",
+            "/p?b&gclid=1&a",
+        );
+    }
+}
+
+#[test]
+fn one_that_is_passed_on_reaches_the_origin_once_as_sent() {
+    for (action, limit) in [
+        ("pass", "max_restarts=4"),
+        ("pipe", "max_restarts=4"),
+        ("pass", "max_restarts=0"),
+        ("pipe", "max_restarts=0"),
+    ] {
+        let passes = format!("sub vcl_recv {{ return ({action}); }}");
+        let mut site = Site::serving(STARTER, &passes, &[limit], |_| Reply::page("done"));
+        assert_eq!(site.client.send("PURGE", "/p?b&gclid=1&a", &[]).text(), "done");
+        assert_eq!(site.fetches(), ["PURGE /p?b&gclid=1&a"], "{action} with {limit}");
+    }
+}
