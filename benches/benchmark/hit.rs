@@ -1,9 +1,10 @@
-//! The instructions of a whole cache hit in `varnishd`, counted by Valgrind: time is too noisy to show a few percent.
+//! The instructions of a whole cache hit and a whole miss in `varnishd`, counted by Valgrind: time is too noisy to show
+//! a few percent.
 
 use std::fs;
 
 use querystring_testkit::corpus;
-use querystring_testkit::server::{Build, Stage, Varnishd};
+use querystring_testkit::server::{Build, Client, Origin, Reply, Stage, Varnishd};
 
 use crate::samples::float;
 use crate::traffic::CACHE;
@@ -25,37 +26,59 @@ fn stock() -> String {
     )
 }
 
+fn starter(wiring: &str) -> String {
+    format!("sub vcl_init {{ {} {wiring} }}", corpus::workload("starter").1.vcl("qf"))
+}
+
+fn with_include() -> String {
+    format!("include \"querystring.vcl\"; {}", starter("qf.use();"))
+}
+
+/// A `varnishd` under Valgrind.
+struct Counted {
+    server: Varnishd,
+    client: Client,
+    dumps: usize,
+}
+
+impl Counted {
+    fn start(vcl: &str) -> Self {
+        let stage = Stage::new(Build::Release);
+        let out = format!("--callgrind-out-file={}.%p", stage.path().join("counts").display());
+        let wrapper = ["valgrind", "--tool=callgrind", "--dump-before=VRT_synth", &out];
+        let parameters = ["thread_pool_min=10", "thread_pools=1", "cli_timeout=300"];
+        let server = Varnishd::start_under(&wrapper, stage, vcl, &parameters);
+        Self { client: server.client(), server, dumps: 0 }
+    }
+
+    /// The instructions of each of `URLS` requests, which `send` makes.
+    fn count(&mut self, send: impl FnOnce(&mut Client)) -> f64 {
+        // The built-in VCL answers this method with `synth`, at which the counts are written and start again.
+        self.client.send("PRI", "/", &[]);
+        send(&mut self.client);
+        self.client.send("PRI", "/", &[]);
+        self.dumps += 2;
+        let name = format!("counts.{}.{}", self.server.child_id(), self.dumps);
+        let dump = fs::read_to_string(self.server.stage.path().join(name)).unwrap();
+        float(dump.split_once("summary:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap())
+            / float(URLS)
+    }
+}
+
 pub(crate) fn run() {
-    let starter = corpus::workload("starter").1.vcl("qf");
-    let ours = format!("include \"querystring.vcl\"; sub vcl_init {{ {starter} qf.use(); }}");
     println!(
         "\nInstructions of a whole hit, and the multiple of no module.\n\n{:20}{:>16}{:>16}",
         "", "none", "campaign"
     );
     let mut base = None;
-    for (name, vcl) in [("no module", String::new()), ("include and starter", ours), ("stock VCL", stock())] {
-        let stage = Stage::new(Build::Release);
-        let file = stage.path().join("counts");
-        let out = format!("--callgrind-out-file={}.%p", file.display());
-        let wrapper = ["valgrind", "--tool=callgrind", "--dump-before=VRT_synth", &out];
-        let mut server = Varnishd::start_under(
-            &wrapper,
-            stage,
-            &(vcl + CACHE),
-            &["thread_pool_min=10", "thread_pools=1", "cli_timeout=300"],
-        );
-        let (child, mut client, mut dumps) = (server.child_id().to_string(), server.client(), 0);
+    for (name, vcl) in
+        [("no module", String::new()), ("include and starter", with_include()), ("stock VCL", stock())]
+    {
+        let mut counted = Counted::start(&(vcl + CACHE));
         let counts = ["none", "campaign"].map(|corpus| {
             let urls = &corpus::urls(corpus)[..URLS];
-            assert!(urls.iter().all(|url| client.get(url, &[]).status == 200));
-            // The built-in VCL answers this method with `synth`, at which the counts are written and start again.
-            client.send("PRI", "/", &[]);
-            assert!(urls.iter().all(|url| client.get(url, &[]).is_hit()));
-            client.send("PRI", "/", &[]);
-            dumps += 2;
-            let dump = fs::read_to_string(file.with_extension(format!("{child}.{dumps}"))).unwrap();
-            float(dump.split_once("summary:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap())
-                / float(URLS)
+            assert!(urls.iter().all(|url| counted.client.get(url, &[]).status == 200));
+            counted.count(|client| assert!(urls.iter().all(|url| client.get(url, &[]).is_hit())))
         });
         let base = *base.get_or_insert(counts);
         println!(
@@ -65,5 +88,25 @@ pub(crate) fn run() {
             counts[1],
             counts[1] / base[1]
         );
+    }
+}
+
+pub(crate) fn run_misses() {
+    println!("\nInstructions of a whole miss on campaign, and the multiple of the first.\n");
+    let by_hand = starter("") + "sub vcl_recv { set req.url = qf.apply(); }";
+    let (urls, mut base) = (&corpus::urls("campaign")[..URLS], None);
+    for (name, vcl) in [("starter by hand", by_hand), ("include and starter", with_include())] {
+        let origin = Origin::serving(|_| Reply::page([b'x'; 1000]));
+        let mut counted = Counted::start(&(vcl + &origin.backend()));
+        // A host of its own makes each a miss, whatever its key.
+        let send = |client: &mut Client, first: usize| {
+            for (number, url) in (first..).zip(urls) {
+                assert_eq!(client.get(url, &[&format!("Host: {number}.example.com")]).status, 200);
+            }
+        };
+        send(&mut counted.client, 0);
+        let count = counted.count(|client| send(client, URLS));
+        assert_eq!(origin.requests(), 2 * URLS);
+        println!("{name:20}{count:9.0}{:7.3}", count / *base.get_or_insert(count));
     }
 }

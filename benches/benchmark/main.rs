@@ -1,6 +1,6 @@
 //! `make bench`. `docs/performance.md` gives the method.
 //!
-//! Usage: `benchmark [calls|hit|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|hit|miss|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
@@ -33,6 +33,7 @@ fn main() {
         &[
             "calls",
             "hit",
+            "miss",
             "traffic",
             "regexes",
             "growth",
@@ -66,6 +67,9 @@ fn main() {
     }
     if runs("hit") {
         hit::run();
+    }
+    if runs("miss") {
+        hit::run_misses();
     }
     if runs("regexes") {
         regexes::run();

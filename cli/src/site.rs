@@ -35,6 +35,7 @@ pub(crate) enum Target {
         mode: Mode,
         key_only: bool,
         return_tags: bool,
+        tag_hosts: Vec<u8>,
     },
 }
 
@@ -63,9 +64,10 @@ impl Routing {
     pub(crate) fn add_to(&self, routes: &mut Routes<Numbered>, filters: &[Arc<Filter>]) -> Result<(), Error> {
         match self.target {
             Target::Leave { ref names } => routes.leave(&self.paths, names, &self.hosts),
-            Target::Filter { recipe, mode, key_only, .. } => {
+            Target::Filter { recipe, mode, key_only, ref tag_hosts, .. } => {
                 let route = Route::new(Numbered(recipe, Arc::clone(&filters[recipe])), mode);
-                routes.add(&self.paths, &self.hosts, route.key_only(key_only))
+                let route = routes.with_tag_hosts(route.key_only(key_only), tag_hosts)?;
+                routes.add(&self.paths, &self.hosts, route)
             }
         }
     }
@@ -81,13 +83,14 @@ impl Routing {
                 arguments.push(list("names", names, b""));
                 "querystring.leave".into()
             }
-            &Target::Filter { recipe, mode, key_only, return_tags } => {
+            &Target::Filter { recipe, mode, key_only, return_tags, ref tag_hosts } => {
                 let flags = [
                     ("mode = keep", mode == Mode::Keep),
                     ("key_only = true", key_only),
                     ("return_tags = false", !return_tags),
                 ];
                 arguments.extend(flags.map(|(flag, is_given)| is_given.then(|| flag.into())));
+                arguments.push(list("tag_hosts", tag_hosts, b""));
                 format!("{}.use", recipes[recipe].wording.name)
             }
         };
@@ -98,7 +101,13 @@ impl Routing {
 impl Plan {
     /// One filter for every request, in the mode of its wording.
     pub(crate) fn single(recipe: Recipe, wiring: Wiring, key_only: bool) -> Self {
-        let target = Target::Filter { recipe: 0, mode: recipe.wording.mode, key_only, return_tags: true };
+        let target = Target::Filter {
+            recipe: 0,
+            mode: recipe.wording.mode,
+            key_only,
+            return_tags: true,
+            tag_hosts: Vec::new(),
+        };
         Self { recipes: vec![recipe], routings: vec![Routing::everywhere(target)], wiring }
     }
 

@@ -29,7 +29,7 @@ fn each_url_gets_the_key_that_varnish_gives_it() {
             querystring.leave("/api/* /login");
             shop.use("/c/*", mode = keep);
             none.use("*.css", hosts = "*.example");
-            rest.use(hosts = "a.example b.test");
+            rest.use(hosts = "a.example b.test", tag_hosts = "pay.example");
         }"#;
     let server = Varnishd::start(&(Origin::start().backend() + &vcl), &[]);
     let (mut rng, mut client) = (Rng::with_seed(1), server.client());

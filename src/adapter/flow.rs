@@ -40,7 +40,7 @@ impl<'a> Context<'a> {
             }
             Return::Pass => (bindings::VCL_RET_PASS, HIT | MISS),
             Return::Purge => (bindings::VCL_RET_PURGE, RECV),
-            Return::Synth(_) => (bindings::VCL_RET_SYNTH, PASS | PIPE | PURGE | DELIVER),
+            Return::Synth(_) => (bindings::VCL_RET_SYNTH, HIT | MISS | PASS | PIPE | PURGE | DELIVER),
             Return::Fetch => (bindings::VCL_RET_FETCH, VCL_MET_BACKEND_FETCH),
             Return::Retry => (bindings::VCL_RET_RETRY, VCL_MET_BACKEND_RESPONSE),
         };

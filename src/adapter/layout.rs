@@ -16,8 +16,10 @@ impl<'a> Request<'a> {
     #[inline]
     pub(crate) fn repeats(self) -> u32 {
         let read = if self.is_backend { bindings::VRT_r_bereq_retries } else { bindings::VRT_r_req_restarts };
-        // SAFETY: the message is there. Varnish 6.0 gives the highest count as -1.
-        u32::try_from(unsafe { read(self.ctx.raw()) }).unwrap_or(u32::MAX)
+        // SAFETY: the message is there.
+        let count = unsafe { read(self.ctx.raw()) };
+        // Varnish 6.0 keeps it signed.
+        u32::try_from(count.rem_euclid(1 << 32)).unwrap_or(0)
     }
 
     /// Sets that count. False, with nothing changed, if the field is elsewhere.

@@ -84,6 +84,14 @@ fn a_key_that_the_site_refuses_or_passes_on_is_purged_all_the_same() {
 }
 
 #[test]
+fn a_get_that_purges_by_a_dropped_parameter_is_answered_as_a_purge() {
+    let mut site = Site::start(STARTER, r#"sub vcl_recv { if (req.url ~ "utm_purge") { return (purge); } }"#);
+    check(&mut site, "/p?a&b", "GET", "/p?b&a&utm_purge=1");
+    site.fetches();
+    assert!(site.page("/p?b&a&utm_purge=1").contains("200 Purged") && site.fetches().is_empty());
+}
+
+#[test]
 fn one_that_the_site_refuses_removes_nothing() {
     let mut site =
         Site::start(STARTER, r#"sub vcl_recv { if (req.method == "PURGE") { return (synth(403)); } }"#);

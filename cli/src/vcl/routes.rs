@@ -61,10 +61,19 @@ pub(super) fn plan(init: &Init<'_>) -> Result<Plan> {
 }
 
 fn filter_use(statement: &Statement<'_>, recipe: usize) -> Result<Routing> {
-    let [paths, mode, hosts, key_only, return_tags] =
-        bind(statement.method, statement.arguments, ["paths", "mode", "hosts", "key_only", "return_tags"])?;
+    let [paths, mode, hosts, key_only, return_tags, tag_hosts] = bind(
+        statement.method,
+        statement.arguments,
+        ["paths", "mode", "hosts", "key_only", "return_tags", "tag_hosts"],
+    )?;
     let (mode, key_only) = (mode.choice(MODES)?.unwrap_or(Mode::Drop), key_only.boolean()?);
-    let target = Target::Filter { recipe, mode, key_only, return_tags: return_tags.boolean_or(true)? };
+    let target = Target::Filter {
+        recipe,
+        mode,
+        key_only,
+        return_tags: return_tags.boolean_or(true)?,
+        tag_hosts: tag_hosts.string_or(b"")?,
+    };
     Ok(Routing { paths: paths.string_or(b"*")?, hosts: hosts.string_or(b"*")?, target })
 }
 

@@ -128,6 +128,7 @@ pub(super) struct Target {
 
 /// What is left to do for an invalidation.
 #[derive(Clone, Copy, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a step of its own")]
 pub(super) struct Invalidation {
     pub(super) for_key: bool,
     pub(super) without_rule: bool,
@@ -138,6 +139,8 @@ pub(super) struct Invalidation {
     pub(super) accepted_key: Option<u64>,
     /// The best status so far.
     pub(super) status: Option<u16>,
+    /// Whether the site's `vcl_purge` has restarted the last round, so that what follows is a visit.
+    pub(super) is_over: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -151,6 +151,13 @@ pub(super) fn is_custom<'a>(method: impl Text<'a>) -> bool {
     )
 }
 
+/// Whether its method is, or was, one of HTTP's own other than GET and HEAD.
+pub(super) fn is_post_or_kin<'a>(task: &impl Task<'a>) -> bool {
+    [task.method(), task.sent().method]
+        .into_iter()
+        .any(|method| !is_get_or_head(method) && !is_custom(method))
+}
+
 pub(super) fn is_redirect(status: u16) -> bool {
     matches!(status, 300..=303 | 305..=399)
 }

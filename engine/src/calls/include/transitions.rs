@@ -8,7 +8,9 @@ use super::states::{
     Errand, Event, Fetch, FetchEvent, FetchNext, FetchStage, Invalidation, Lookup, Next, OwnPurge, Purpose,
     Replay, Reply, Round, Stage, Target, Visit,
 };
-use super::task::{Backend, Client, Note, Task, Text, is_custom, is_get_or_head, is_redirect, same};
+use super::task::{
+    Backend, Client, Note, Task, Text, is_custom, is_get_or_head, is_post_or_kin, is_redirect, same,
+};
 use crate::calls::filter::Filter;
 use crate::calls::site::{Location, Route, Routes};
 
@@ -50,11 +52,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     ) -> Next<'a, T, F> {
         if matches!(self.stage, Stage::Missed | Stage::Passed) && event != Event::Pass {
             // A miss fetches with GET, unless the site has a method of HTTP's own to put back.
-            let is_safe = |method| is_get_or_head(method) || self.stage == Stage::Missed && is_custom(method);
-            self.is_repeatable &= is_safe(client.method()) && {
-                let sent = client.sent().method;
-                is_get_or_head(sent) || is_custom(sent)
-            };
+            self.is_repeatable &=
+                !is_post_or_kin(client) && (self.stage == Stage::Missed || is_get_or_head(client.method()));
         }
         match (self.stage, event) {
             (Stage::Leaving(round), Event::Recv) => self.replay_now(round, client),
@@ -153,6 +152,9 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         if let (Stage::Purged, Some(round)) = (self.stage, self.next_round(client)) {
             return self.replay_now(round, client);
         }
+        if let (Stage::Purged, Purpose::Invalidation(steps)) = (self.stage, &mut self.errand.purpose) {
+            steps.is_over = true;
+        }
         self.put_back_site_url(client);
         if let (Some(lookup), Round::First) = (self.lookup.take(), self.errand.round)
             && let Some(waypoint) = self.errand.waypoints.get_mut(lookup.restarts as usize)
@@ -178,6 +180,9 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             Round::AsSent if self.invalidation().is_none() => Keys::left_alone(client.url()),
             _ => Keys::of(routes, client, round != Round::WithoutRule),
         };
+        if !keys.is_whole && self.invalidation().is_some() {
+            return Next::Fail;
+        }
         let (mut is_keyed, mut headers) = (true, None);
         if keys.is_changed() {
             if !keys.keeps_path() && client.is_under_label() {
@@ -219,9 +224,13 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         if round == Round::AsSent || round == Round::First && !keys.is_changed() && self.given.is_none() {
             return Next::GoOn;
         }
-        // `purge.hard()` comes after a lookup.
-        if self.invalidation().is_some() && is_custom(client.method()) {
-            return Next::GoOn;
+        if self.invalidation().is_some() {
+            // `purge.hard()` comes after a lookup.
+            if is_custom(client.method()) {
+                return Next::GoOn;
+            } else if self.has_strayed() {
+                return self.answer_as_before(client);
+            }
         }
         if round == Round::First && keys.is_changed() {
             client.note(Note::UrlChanged);
@@ -236,8 +245,10 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
         let due = match round {
             _ if may_loop && self.can_replay(client) => Some(Round::AsSent),
-            // What was not stored last time is unlikely to be shared now, and would be fetched twice.
-            Round::First if is_hit_for_miss && keys.is_steered() => Some(Round::WithoutRule),
+            // What was not stored last time is unlikely to be shared now, and a POST must not be fetched twice.
+            Round::First if keys.is_steered() && (is_hit_for_miss || is_post_or_kin(client)) => {
+                Some(Round::WithoutRule)
+            }
             Round::First if is_settled => None,
             Round::First if !self.was_given_key(routes, client) => Some(Round::ForKey),
             Round::First => (!self.is_sound(client)).then_some(Round::AsSent),
@@ -276,16 +287,24 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         let (Purpose::Page(target), Some(lookup)) = (&mut self.errand.purpose, &mut self.lookup) else {
             return true;
         };
+        // The response must suit the key that the visitor came with.
+        if let Some(key) = self.carried.filter(|&key| path(key) == path(lookup.keys.key)) {
+            lookup.keys.key = key;
+        }
         let found = fingerprint(lookup.keys.plain);
         if found == if self.errand.round == Round::ForKey { target.plain } else { target.key } {
             target.is_reached = true;
-            // The response must suit the key that the visitor came with.
-            lookup.keys.key = self.carried.unwrap_or(lookup.keys.key);
             return true;
         }
-        let is_waypoint = lookup.restarts < target.restarts
-            && self.errand.waypoints.get(lookup.restarts as usize) == Some(&found);
-        is_waypoint || target.is_reached && !self.errand.keying.is_steered()
+        let target = *target;
+        lookup.restarts < target.restarts && self.is_at_waypoint()
+            || target.is_reached && !self.errand.keying.is_steered()
+    }
+
+    fn is_at_waypoint(&self) -> bool {
+        self.lookup.as_ref().is_some_and(|lookup| {
+            self.errand.waypoints.get(lookup.restarts as usize) == Some(&fingerprint(lookup.keys.plain))
+        })
     }
 
     /// Under `key_only`, the origin gets the site's URL, only respelled.
@@ -304,8 +323,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     // What is not cached.
 
     fn pass(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
-        if let Some(reply) = self.reply_in_place_of_origin(client) {
-            return Next::Synth(reply);
+        if self.has_strayed() {
+            return self.answer_as_before(client);
         }
         let is_tidied_for_good = self.errand.round == Round::First && client.has_spare_restart();
         if self.given.is_some() && !is_tidied_for_good && !self.has_answer() && self.can_replay(client) {
@@ -317,8 +336,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     fn pipe(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
-        if let Some(reply) = self.reply_in_place_of_origin(client) {
-            return Next::Synth(reply);
+        if self.has_strayed() {
+            return self.answer_as_before(client);
         }
         let is_replay = self.errand.round != Round::First && self.given.is_some() && !self.has_answer();
         if is_replay && client.has_spare_restart() && self.can_replay(client) {
@@ -336,14 +355,6 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         };
         lookup.show(url.unwrap_or(site), client);
         Next::GoOn
-    }
-
-    /// An invalidation that the site has answered as sent must not reach the origin in another spelling.
-    fn reply_in_place_of_origin(&mut self, client: &impl Client<'a, Text = T>) -> Option<Reply<T>> {
-        let reply = self.best_reply().filter(|_| self.given.is_some() && !is_get_or_head(client.method()))?;
-        self.judge_round(false, client);
-        self.stage = Stage::Purged;
-        Some(reply)
     }
 
     // The answer.
@@ -459,6 +470,19 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     fn best_reply(&self) -> Option<Reply<T>> {
         Some(Reply { status: self.invalidation()?.status?, reason: self.carried })
+    }
+
+    /// Whether the site has answered an invalidation as sent, and now takes its key for something else.
+    fn has_strayed(&self) -> bool {
+        self.invalidation().is_some_and(|steps| steps.status.is_some() && !steps.is_over)
+            && self.errand.round.is_for_key()
+            && !self.is_at_waypoint()
+    }
+
+    fn answer_as_before(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+        self.judge_round(false, client);
+        self.stage = Stage::Purged;
+        self.best_reply().map_or(Next::GoOn, Next::Synth)
     }
 
     /// Says once in which other ways an invalidation must take effect. False if there was no room to find out.
@@ -588,13 +612,16 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         reply: Option<Reply<T>>,
         client: &impl Client<'a, Text = T>,
     ) -> Next<'a, T, F> {
-        let Some(Lookup { keys, .. }) = &self.lookup else { return Next::GoOn };
+        let Some(Lookup { keys, is_keyed, .. }) = &self.lookup else { return Next::GoOn };
         if !client.has_spare_restart() {
             client.note(Note::NoSpareRestart);
             return Next::GoOn;
         }
-        let next_url = keys.is_steered().then_some(keys.key);
-        self.restart_to_purge(OwnPurge { url: keys.plain, next_url, reply }, client)
+        let url = if *is_keyed && self.stage == Stage::Purged { keys.site } else { keys.plain };
+        self.restart_to_purge(
+            OwnPurge { url, next_url: keys.is_steered().then_some(keys.key), reply },
+            client,
+        )
     }
 
     fn restart_to_purge(&mut self, purge: OwnPurge<T>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
