@@ -13,7 +13,7 @@ use querystring_engine::include::{Event, Fetch, FetchEvent, FetchNext, Next, Vis
 use self::progress::Progress;
 pub use self::routing::Site;
 use self::task::Transaction;
-use crate::adapter::{AtTaskEnd, Context, FetchSettings, Return, Text};
+use crate::adapter::{AtTaskEnd, Context, Return};
 use crate::bindings as varnish;
 use crate::call::Call;
 use crate::counters::count;
@@ -35,7 +35,7 @@ impl<M> AtTaskEnd for State<'_, M> {
 #[inline]
 pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
     let Some(request) = call.ctx.request() else { return site.note_include() };
-    let task = Transaction { call, request };
+    let task = Transaction { call: *call, request };
     let event = match call.ctx.subroutine() {
         varnish::VCL_MET_RECV => Event::Recv,
         varnish::VCL_MET_HASH => Event::Hash,
@@ -55,29 +55,32 @@ pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
 }
 
 #[inline]
-fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'_, 'a>) {
+fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
     // SAFETY: on the client's side the site keeps only this.
-    let kept = unsafe { ctx.kept_for_task::<State<Visit<Text, Compiled>>>(ptr::from_ref(site).cast()) };
+    let kept =
+        unsafe { ctx.kept_for_task::<State<Visit<Transaction, Compiled>>>(ptr::from_ref(site).cast()) };
     let state = match kept {
         Some(state) => state,
         // A failure has rolled the request back, and may have been for lack of workspace.
-        None if event == Event::Synth && !ctx.has_room_for(2 * size_of::<State<Visit<Text, Compiled>>>()) => {
+        None if event == Event::Synth
+            && !ctx.has_room_for(2 * size_of::<State<Visit<Transaction, Compiled>>>()) =>
+        {
             return;
         }
-        None => match keep(site, task.call, Visit::new(event, task)) {
+        None => match keep(site, &task.call, Visit::new(site.routes(), event, task)) {
             Some(state) => state,
             None => return,
         },
     };
     state.progress.enter(ctx);
-    let next = state.machine.borrow_mut().on(event, site.routes(), task);
+    let next = state.machine.borrow_mut().on(event, task);
     match next {
         Next::GoOn => {}
         Next::Replay(replay) => {
             state.progress.finish();
             let resume = || {
-                keep(site, task.call, Visit::replaying(&replay, task))
+                keep(site, &task.call, Visit::replaying(&replay, task))
                     .inspect(|state| state.progress.finish());
             };
             // SAFETY: `state` is not used again, and `replay` holds nothing of the workspace.
@@ -96,15 +99,16 @@ fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'_, 'a>) {
     }
 }
 
-fn drive_fetch<'a>(site: &'a Site, event: FetchEvent, task: &Transaction<'_, 'a>) {
+fn drive_fetch<'a>(site: &'a Site, event: FetchEvent, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
     // SAFETY: on the side of a fetch the site keeps only this.
-    let kept = unsafe {
-        ctx.kept_for_task::<State<Fetch<Text, Compiled, FetchSettings>>>(ptr::from_ref(site).cast())
+    let kept =
+        unsafe { ctx.kept_for_task::<State<Fetch<Transaction, Compiled>>>(ptr::from_ref(site).cast()) };
+    let Some(state) = kept.or_else(|| keep(site, &task.call, Fetch::new(site.routes(), task))) else {
+        return;
     };
-    let Some(state) = kept.or_else(|| keep(site, task.call, Fetch::new(site.routes(), task))) else { return };
     state.progress.enter(ctx);
-    let next = state.machine.borrow_mut().on(event, site.routes(), task);
+    let next = state.machine.borrow_mut().on(event, task);
     match next {
         FetchNext::GoOn => {}
         FetchNext::Fetch => ctx.end_with(Return::Fetch),

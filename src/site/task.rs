@@ -10,8 +10,8 @@ use crate::call::Call;
 use crate::counters::count;
 use crate::rules_object::count_lesson;
 
-pub(super) struct Transaction<'call, 'a> {
-    pub(super) call: &'call Call<'a>,
+pub(super) struct Transaction<'a> {
+    pub(super) call: Call<'a>,
     pub(super) request: Request<'a>,
 }
 
@@ -27,7 +27,7 @@ impl<'a> include::Text<'a> for Text<'a> {
     }
 }
 
-impl<'a> Task<'a> for Transaction<'_, 'a> {
+impl<'a> Task<'a> for Transaction<'a> {
     type Text = Text<'a>;
 
     fn url(&self) -> Text<'a> {
@@ -106,7 +106,7 @@ impl<'a> Task<'a> for Transaction<'_, 'a> {
     }
 }
 
-impl<'a> Client<'a> for Transaction<'_, 'a> {
+impl<'a> Client<'a> for Transaction<'a> {
     fn restarts(&self) -> u32 {
         self.request.repeats()
     }
@@ -179,7 +179,7 @@ impl<'a> Client<'a> for Transaction<'_, 'a> {
     }
 }
 
-impl<'a> Backend<'a> for Transaction<'_, 'a> {
+impl<'a> Backend<'a> for Transaction<'a> {
     type Settings = FetchSettings;
 
     fn is_pass(&self) -> bool {

@@ -180,7 +180,7 @@ fn under_key_only_requests_for_what_is_not_stored_do_not_wait_in_line() {
         thread::scope(|scope| {
             for (turn, mut client) in (1..6).map(|turn| (turn, site.server.client())) {
                 scope.spawn(move || {
-                    assert_eq!(client.get(format!("/p?gclid={turn}"), &[]).status, 302, "{habit}")
+                    assert_eq!(client.get(format!("/p?gclid={turn}"), &[]).status, 302, "{habit}");
                 });
             }
         });

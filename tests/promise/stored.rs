@@ -164,6 +164,16 @@ fn a_replay_goes_through_the_sites_own_restart_and_keeps_a_forced_miss() {
 }
 
 #[test]
+fn a_url_that_the_site_makes_of_the_key_is_not_fetched_with_the_visitors_headers() {
+    let falls_back = r#"sub vcl_recv { if (req.restarts == 0) { set req.http.Seen = req.url; } }
+        sub vcl_deliver { if (req.http.Next && req.restarts == 0) { set req.url = "/next" + req.url; return (restart); } }"#;
+    let mut site = Site::start(STARTER, falls_back);
+    site.page("/p");
+    assert_eq!(site.client.get("/p?gclid=ann", &["Next: 1"]).text(), "/next/p /p");
+    assert_eq!(site.page("/next/p"), "/next/p /p");
+}
+
+#[test]
 fn a_request_with_a_body_is_left_alone() {
     let caches_posts = r#"sub vcl_recv { std.cache_req_body(1KB); return (hash); }
         sub vcl_backend_fetch { set bereq.method = "POST"; return (fetch); }"#;

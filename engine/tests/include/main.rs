@@ -59,7 +59,7 @@ fn walk_visits(routes: &Routes<Box<Filter>>, url: &'static str) -> Vec<Round> {
             }
         }
     }
-    println!("{paths} paths for {url}");
+    assert!(paths > 50_000, "{paths}");
     rounds.sort();
     rounds
 }
@@ -97,7 +97,7 @@ fn run_fetch(routes: &Routes<Box<Filter>>, key_only: bool, fetch: &Fake<'_>) -> 
     let (mut machine, mut site_retries, mut asked) = (Fetch::new(routes, fetch), 0, Vec::new());
     let sent = fetch.setting.url;
     for _ in 0..4 {
-        if machine.on(FetchEvent::Fetch, routes, fetch) == FetchNext::GoOn {
+        if machine.on(FetchEvent::Fetch, fetch) == FetchNext::GoOn {
             fetch.require(fetch.url.get().get() == sent, "the site's vcl_backend_fetch sees another URL");
         }
         asked.push(fetch.url.get().get());
@@ -110,11 +110,8 @@ fn run_fetch(routes: &Routes<Box<Filter>>, key_only: bool, fetch: &Fake<'_>) -> 
             "error" | "failure" => 503,
             _ => 301,
         });
-        if machine.on(
-            if answer == "failure" { FetchEvent::Error } else { FetchEvent::Response },
-            routes,
-            fetch,
-        ) == FetchNext::Retry
+        if machine.on(if answer == "failure" { FetchEvent::Error } else { FetchEvent::Response }, fetch)
+            == FetchNext::Retry
         {
             let is_harmless = answer == "?b&a"
                 && !fetch.sets_cookie.get()

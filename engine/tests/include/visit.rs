@@ -5,15 +5,13 @@ use querystring_engine::{Filter, Route, Routes};
 
 use crate::task::{Fake, RULE, Text};
 
-type Machine<'a> = Visit<'a, Text, Box<Filter>>;
-
 /// What a subroutine has returned, and whether that was the include.
 type Returned = (&'static str, bool);
 
 pub(crate) struct Varnish<'a, 't> {
     routes: &'a Routes<Box<Filter>>,
     request: &'a Fake<'t>,
-    machine: Option<Machine<'a>>,
+    machine: Option<Visit<'a, Fake<'t>, Box<Filter>>>,
     /// What the site's `vcl_recv` was given, and what it made of that.
     given: &'static str,
     site_url: &'static str,
@@ -74,7 +72,7 @@ impl<'a, 't> Varnish<'a, 't> {
     fn call(&mut self, event: Event, ways: &[&'static str]) -> Returned {
         let request = self.request;
         let next =
-            self.machine.get_or_insert_with(|| Visit::new(event, request)).on(event, self.routes, request);
+            self.machine.get_or_insert_with(|| Visit::new(self.routes, event, request)).on(event, request);
         let (action, events): (_, &[Event]) = match next {
             Next::GoOn => return (self.site(ways), false),
             Next::Fail => {

@@ -155,9 +155,9 @@ impl<'a> Twins<'a> {
     fn visit(&mut self) {
         let name = word(
             &mut self.rng,
-            "p p p p p admin admin private flaky broken esi fussy public cookie session dir old away",
+            "p p p p p admin admin alias private flaky broken esi fussy public cookie session dir old away",
         );
-        let shows_all = ["p", "admin", "private", "flaky"].contains(&name);
+        let shows_all = ["p", "admin", "alias", "private", "flaky"].contains(&name);
         let (mut visitor, mark) = (self.visitor(), format!("~{}~", self.visitors));
         let cookie = format!("Cookie: user={mark}");
         visitor.header = ["Other: 1", "Other: 1", &cookie, "Admin: 1"][self.rng.usize(..4)];
@@ -247,10 +247,10 @@ impl<'a> Twins<'a> {
         let (ours, theirs) = (run(&mut self.with), run(&mut self.without));
         // An object that is stale at once changes by itself, and a site's own rollback leaves the include no way.
         if theirs.1[1] != theirs.2[1] && !self.site.has("grace") && self.is_cached(visitor, &urls.sent) {
-            let is_keyed = urls.sent.starts_with(urls.key.split('?').next().unwrap())
-                && !self.site.has("rollback")
-                && !(self.site.has("label") && !urls.key.starts_with(&format!("{}/q", self.site.prefix())))
-                && !(self.site.has("adds adds-alone") && !urls.key.contains('?'));
+            let is_left_alone = self.site.has("rollback")
+                || self.site.has("label") && !urls.key.starts_with(&format!("{}/q", self.site.prefix()))
+                || self.site.has("adds adds-alone") && !urls.key.contains('?');
+            let is_keyed = urls.sent.starts_with(urls.key.split('?').next().unwrap()) && !is_left_alone;
             let is_answered = ours.0 == theirs.0 || self.site.has("rollback");
             let holds = is_answered && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
             let details =
@@ -285,7 +285,7 @@ impl<'a> Twins<'a> {
 
     fn finish(mut self) {
         // After a restart of the site's own, Varnish logs the URL that the restart began with.
-        if !self.site.has("context restarts rolls-back purge-and-fetch") {
+        if !self.site.has("context restarts rolls-back aliases purge-and-fetch") {
             let has_logged = self.with.has_logged_what_was_sent();
             self.check("5. varnishncsa has the visitor's URL", has_logged, String::new);
         }

@@ -66,7 +66,7 @@ fn answer(request: &Request, prefix: &str) -> Reply {
             Reply { status: 502, ..Reply::page(subject) }.with(private)
         }
         "broken" => Reply { status: 502, ..Reply::page(subject) }.with(private),
-        name @ ("p" | "private" | "admin" | "flaky") => {
+        name @ ("p" | "private" | "admin" | "target" | "flaky") => {
             let headers = SHOWN.map(|name| format!("{name}: {}\n", request.header(name).unwrap_or_default()));
             let page = format!("{subject}{} {}\n{}", request.method(), request.url(), headers.concat());
             let reply = Reply::page([page.as_bytes(), &request.body].concat());

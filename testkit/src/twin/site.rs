@@ -7,7 +7,7 @@ use fastrand::Rng;
 use crate::generate::word;
 
 /// Each is a name and its VCL, in the order in which they stand. The site's way to invalidate goes at `early` or `late`.
-const HABITS: [(&str, &str); 34] = [
+const HABITS: [(&str, &str); 35] = [
     ("rollback", "sub vcl_recv { if (req.restarts == 0) { std.rollback(req); } }"),
     ("counts", "sub vcl_recv { set req.http.Restarts = req.restarts; }"),
     ("cuts-host", r#"sub vcl_recv { set req.http.Host = regsub(req.http.Host, "^www\.", ""); }"#),
@@ -82,6 +82,10 @@ const HABITS: [(&str, &str); 34] = [
     (
         "rolls-back",
         "sub vcl_deliver { if (resp.status == 502 && req.restarts < 1) { std.rollback(req); return (restart); } }",
+    ),
+    (
+        "aliases",
+        r#"sub vcl_deliver { if (req.url ~ "/alias") { set req.url = regsub(req.url, "/alias", "/target"); return (restart); } }"#,
     ),
     ("esi", "sub vcl_backend_response { set beresp.do_esi = true; }"),
     (
@@ -166,6 +170,10 @@ impl Site {
         let place = word(rng, "early late late");
         for (name, vcl) in HABITS {
             let odds = if ["rollback", "grace", "token"].contains(&name) { 12 } else { 4 };
+            // A site that hashes twice, and removes the header in between, poisons its own cache.
+            if name == "aliases" && site.has("members") {
+                continue;
+            }
             if name == place || !vcl.is_empty() && (ALWAYS.contains(&name) || rng.u8(..odds) == 0) {
                 site.habits.push(name);
                 writeln!(site.vcl, "{}", if name == place { invalidation } else { vcl }).unwrap();

@@ -12,5 +12,5 @@ mod states;
 mod task;
 mod transitions;
 
-pub use states::{Event, Fetch, FetchEvent, FetchNext, Next, Replay, Reply, Round, Visit};
-pub use task::{Backend, Client, Head, Note, Task, Text};
+pub use states::{Event, Fetch, FetchEvent, FetchNext, Next, Replay, Visit};
+pub use task::{Backend, Client, Head, Note, Reply, Round, Task, Text};

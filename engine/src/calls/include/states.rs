@@ -1,8 +1,9 @@
 //! The states, the events and the answers. `transitions.rs` has all that leads from one state to another.
 
 use super::keys::{Keying, Keys};
+use super::task::{Backend, Client, Reply, Round};
 use crate::calls::no_vary_search::NoVarySearch;
-use crate::calls::site::Route;
+use crate::calls::site::{Route, Routes};
 
 /// A subroutine on the client's side is about to run the site's rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +21,7 @@ pub enum Event {
 }
 
 /// What that subroutine is to do.
-pub enum Next<'a, T, F> {
+pub enum Next<'a, C: Client<'a>, F> {
     /// Run the site's rules.
     GoOn,
     /// Roll the request back, have the restart count come to 0, and restart. Then resume with [`Visit::replaying`].
@@ -32,45 +33,9 @@ pub enum Next<'a, T, F> {
     /// Return `purge`.
     Purge,
     /// Return `synth`.
-    Synth(Reply<T>),
+    Synth(Reply<C::Text>),
     /// Fail for lack of workspace.
     Fail,
-}
-
-/// A request has each round at most once, in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Round {
-    /// The site's rules see the visitor's URL.
-    First,
-    /// They see it with the filter and the `No-Vary-Search` rule applied.
-    ForKey,
-    /// They see it with the filter alone.
-    WithoutRule,
-    /// They see the visitor's URL, which is then left alone.
-    AsSent,
-}
-
-impl Round {
-    pub(super) fn is_for_key(self) -> bool {
-        matches!(self, Self::ForKey | Self::WithoutRule)
-    }
-}
-
-/// The status and the reason of a synthetic response.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reply<T> {
-    /// As VCL has it, with any thousands.
-    pub status: u16,
-    /// `None` stands for the usual one.
-    pub reason: Option<T>,
-}
-
-impl<T> Reply<T> {
-    pub(super) const UNAVAILABLE: Self = Self { status: 503, reason: None };
-
-    pub(super) fn is_success(&self) -> bool {
-        self.status % 1000 / 100 == 2
-    }
 }
 
 /// Where a request is within its round.
@@ -170,21 +135,42 @@ impl<F> Copy for Errand<'_, F> {}
 
 /// A request on its way through a rollback.
 pub struct Replay<'a, F> {
+    pub(super) routes: &'a Routes<F>,
     pub(super) errand: Errand<'a, F>,
     pub(super) carried: Option<Vec<u8>>,
 }
 
-/// The life of a visitor's request. `T` is the server's string, and `F` any pointer to a filter.
-pub struct Visit<'a, T, F> {
+/// The life of a visitor's request. `F` is any pointer to a filter.
+pub struct Visit<'a, C: Client<'a>, F> {
+    pub(super) routes: &'a Routes<F>,
     pub(super) errand: Errand<'a, F>,
-    pub(super) stage: Stage<T>,
+    pub(super) stage: Stage<C::Text>,
     /// False once the origin has had what it must not get twice, and where the request's past is unknown.
     pub(super) is_repeatable: bool,
     /// The URL that the site's rules were given in this round, if it is not the visitor's.
-    pub(super) given: Option<T>,
-    pub(super) lookup: Option<Lookup<'a, T, F>>,
+    pub(super) given: Option<C::Text>,
+    /// Whether the site has restarted from a lookup under the key. It may have made its next URL of that, which then
+    /// lacks tags that its headers still hold.
+    pub(super) has_shown_key: bool,
+    pub(super) lookup: Option<Lookup<'a, C::Text, F>>,
     /// From an earlier round: an invalidation's best reason, or the key whose plain form is looked up.
-    pub(super) carried: Option<T>,
+    pub(super) carried: Option<C::Text>,
+}
+
+impl<'a, C: Client<'a>, F> Visit<'a, C, F> {
+    #[inline]
+    pub(super) fn at_start(routes: &'a Routes<F>, errand: Errand<'a, F>) -> Self {
+        Self {
+            routes,
+            errand,
+            stage: Stage::New,
+            is_repeatable: true,
+            given: None,
+            has_shown_key: false,
+            lookup: None,
+            carried: None,
+        }
+    }
 }
 
 /// A subroutine of a fetch is about to run the site's rules.
@@ -228,8 +214,9 @@ pub(super) enum FetchStage<T, S> {
 }
 
 /// The life of a fetch. Nothing comes over from the client's side but the request, so it finds its route again.
-pub struct Fetch<'a, T, F, S> {
+pub struct Fetch<'a, B: Backend<'a>, F> {
+    pub(super) routes: &'a Routes<F>,
     pub(super) route: Option<&'a Route<F>>,
     pub(super) rules: Option<&'a NoVarySearch>,
-    pub(super) stage: FetchStage<T, S>,
+    pub(super) stage: FetchStage<B::Text, B::Settings>,
 }

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::states::{Reply, Round};
 use crate::calls::no_vary_search::{Delivery, Lesson};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
@@ -24,6 +23,42 @@ pub struct Head<T> {
     pub url: T,
     /// Its `Host`, or nothing.
     pub host: T,
+}
+
+/// A request has each round at most once, in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Round {
+    /// The site's rules see the visitor's URL.
+    First,
+    /// They see it with the filter and the `No-Vary-Search` rule applied.
+    ForKey,
+    /// They see it with the filter alone.
+    WithoutRule,
+    /// They see the visitor's URL, which is then left alone.
+    AsSent,
+}
+
+impl Round {
+    pub(super) fn is_for_key(self) -> bool {
+        matches!(self, Self::ForKey | Self::WithoutRule)
+    }
+}
+
+/// The status and the reason of a synthetic response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reply<T> {
+    /// As VCL has it, with any thousands.
+    pub status: u16,
+    /// `None` stands for the usual one.
+    pub reason: Option<T>,
+}
+
+impl<T> Reply<T> {
+    pub(super) const UNAVAILABLE: Self = Self { status: 503, reason: None };
+
+    pub(super) fn is_success(&self) -> bool {
+        self.status % 1000 / 100 == 2
+    }
 }
 
 /// What is to be counted or logged.

@@ -6,50 +6,41 @@ use super::keys::{Keying, Keys, fingerprint, is_pattern, path, tidied};
 use super::redirect::{depends_on_spelling, only_respells, return_tags};
 use super::states::{
     Errand, Event, Fetch, FetchEvent, FetchNext, FetchStage, Invalidation, Lookup, Next, OwnPurge, Purpose,
-    Replay, Reply, Round, Stage, Target, Visit,
+    Replay, Stage, Target, Visit,
 };
 use super::task::{
-    Backend, Client, Note, Task, Text, is_custom, is_get_or_head, is_post_or_kin, is_redirect, same,
+    Backend, Client, Note, Reply, Round, Task, Text, is_custom, is_get_or_head, is_post_or_kin, is_redirect,
+    same,
 };
 use crate::calls::filter::Filter;
 use crate::calls::site::{Location, Route, Routes};
 
-impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
+impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// For a request that has no state at `event`. Unless it has just come in, the site's own rollback has wiped its
     /// state. A replay would then reset the count that ends the site's loop.
     #[inline]
-    pub fn new(event: Event, client: &impl Client<'a, Text = T>) -> Self {
+    pub fn new(routes: &'a Routes<F>, event: Event, client: &C) -> Self {
         let errand = Errand {
             round: Round::First,
             purpose: Purpose::Unknown,
             keying: Keying::NONE,
             waypoints: [0; 4],
         };
-        let is_repeatable = event == Event::Recv && client.restarts() == 0;
-        Self { errand, stage: Stage::New, is_repeatable, given: None, lookup: None, carried: None }
+        Self {
+            is_repeatable: event == Event::Recv && client.restarts() == 0,
+            ..Self::at_start(routes, errand)
+        }
     }
 
     /// For a request that has been rolled back.
-    pub fn replaying(replay: &Replay<'a, F>, client: &impl Client<'a, Text = T>) -> Self {
+    pub fn replaying(replay: &Replay<'a, F>, client: &C) -> Self {
         let carried = replay.carried.as_ref().and_then(|bytes| client.store(bytes));
-        Self {
-            errand: replay.errand,
-            stage: Stage::New,
-            is_repeatable: true,
-            given: None,
-            lookup: None,
-            carried,
-        }
+        Self { carried, ..Self::at_start(replay.routes, replay.errand) }
     }
 
     /// Does to the request what is due at `event`.
     #[inline]
-    pub fn on<C: Client<'a, Text = T>>(
-        &mut self,
-        event: Event,
-        routes: &'a Routes<F>,
-        client: &C,
-    ) -> Next<'a, T, F> {
+    pub fn on(&mut self, event: Event, client: &C) -> Next<'a, C, F> {
         if matches!(self.stage, Stage::Missed | Stage::Passed) && event != Event::Pass {
             // A miss fetches with GET, unless the site has a method of HTTP's own to put back.
             self.is_repeatable &=
@@ -66,29 +57,29 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
                 (self.stage, self.is_repeatable) = (Stage::Received, false);
                 Next::GoOn
             }
-            (Stage::New, Event::Recv) => self.start_round(routes, client),
-            (_, Event::Recv) => self.restarted_by_site(routes, client),
-            (_, Event::Hash) => self.hash(routes, client),
-            (_, Event::Hit | Event::Miss) => self.looked_up(event, routes, client),
+            (Stage::New, Event::Recv) => self.start_round(client),
+            (_, Event::Recv) => self.restarted_by_site(client),
+            (_, Event::Hash) => self.hash(client),
+            (_, Event::Hit | Event::Miss) => self.looked_up(event, client),
             (_, Event::Pass) => self.pass(client),
             (_, Event::Pipe) => self.pipe(client),
-            (_, Event::Purge) => self.purged(routes, client),
-            (_, Event::Synth) => self.synth(routes, client),
-            (_, Event::Deliver) => self.deliver(routes, client),
+            (_, Event::Purge) => self.purged(client),
+            (_, Event::Synth) => self.synth(client),
+            (_, Event::Deliver) => self.deliver(client),
         }
     }
 
     // Before the site's rules.
 
     #[inline]
-    fn start_round(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn start_round(&mut self, client: &C) -> Next<'a, C, F> {
         self.stage = Stage::Received;
         match self.errand.round {
             Round::First if !client.has_spare_restart() && is_custom(client.method()) => {
-                self.start_with_key(routes, client);
+                self.start_with_key(client);
             }
-            Round::First => return self.tidy(routes, client),
-            Round::ForKey | Round::WithoutRule => match self.url_of_round(routes, client) {
+            Round::First => return self.tidy(client),
+            Round::ForKey | Round::WithoutRule => match self.url_of_round(client) {
                 Some(url) => self.give(url, client),
                 None if self.invalidation().is_some() => return Next::Fail,
                 None => self.errand.round = Round::AsSent,
@@ -98,8 +89,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         Next::GoOn
     }
 
-    fn url_of_round(&self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> Option<T> {
-        let (url, keying) = (tidied(routes, client, client.url())?, self.errand.keying);
+    fn url_of_round(&self, client: &C) -> Option<C::Text> {
+        let (url, keying) = (tidied(self.routes, client, client.url())?, self.errand.keying);
         if self.invalidation().is_some() {
             return keying.key(client, url);
         }
@@ -109,8 +100,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     /// With no restart to spare a ban takes effect only once, and the objects are stored under the key.
     #[cold]
-    fn start_with_key(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) {
-        let keys = Keys::of(routes, client, false);
+    fn start_with_key(&mut self, client: &C) {
+        let keys = Keys::of(self.routes, client, false);
         let is_allowed = keys.keeps_path() || !client.is_under_label();
         if keys.is_changed()
             && keys.key.bytes() != b"/"
@@ -125,9 +116,9 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[inline]
-    fn tidy(&mut self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
-        if routes.any_tidies() && is_get_or_head(client.method()) {
-            match tidied(routes, client, client.url()) {
+    fn tidy(&mut self, client: &C) -> Next<'a, C, F> {
+        if self.routes.any_tidies() && is_get_or_head(client.method()) {
+            match tidied(self.routes, client, client.url()) {
                 Some(url) if url != client.url() && self.can_replay(client) => self.give(url, client),
                 _ => {}
             }
@@ -135,7 +126,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         Next::GoOn
     }
 
-    fn give(&mut self, url: T, client: &impl Client<'a, Text = T>) {
+    fn give(&mut self, url: C::Text, client: &C) {
         if !same(url, client.url()) {
             client.set_url(url);
             self.given = Some(url);
@@ -143,11 +134,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[cold]
-    fn restarted_by_site(
-        &mut self,
-        routes: &Routes<F>,
-        client: &impl Client<'a, Text = T>,
-    ) -> Next<'a, T, F> {
+    fn restarted_by_site(&mut self, client: &C) -> Next<'a, C, F> {
         // Its `vcl_purge` may restart as a GET. Every object must be gone by then.
         if let (Stage::Purged, Some(round)) = (self.stage, self.next_round(client)) {
             return self.replay_now(round, client);
@@ -156,19 +143,24 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             steps.is_over = true;
         }
         self.put_back_site_url(client);
-        if let (Some(lookup), Round::First) = (self.lookup.take(), self.errand.round)
-            && let Some(waypoint) = self.errand.waypoints.get_mut(lookup.restarts as usize)
+        if let (Some(Lookup { keys, is_keyed, restarts, .. }), Round::First) =
+            (self.lookup.take(), self.errand.round)
         {
-            *waypoint = fingerprint(lookup.keys.plain);
+            if let Some(waypoint) = self.errand.waypoints.get_mut(restarts as usize) {
+                *waypoint = fingerprint(keys.plain);
+            }
+            if is_keyed && keys.is_changed() && !keys.is_key_only() && self.invalidation().is_none() {
+                (self.has_shown_key, self.errand.keying) = (true, keys.keying().without_rule());
+            }
         }
         self.stage = Stage::Received;
-        if self.errand.round == Round::AsSent { Next::GoOn } else { self.tidy(routes, client) }
+        if self.errand.round == Round::AsSent { Next::GoOn } else { self.tidy(client) }
     }
 
     // The lookup.
 
     #[inline]
-    fn hash(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn hash(&mut self, client: &C) -> Next<'a, C, F> {
         let (round, restarts) = (self.errand.round, client.restarts());
         // A VCL that has the include twice must not take our key for the site's URL.
         if self.stage == Stage::Hashed
@@ -178,7 +170,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         }
         let mut keys = match round {
             Round::AsSent if self.invalidation().is_none() => Keys::left_alone(client.url()),
-            _ => Keys::of(routes, client, round != Round::WithoutRule),
+            _ => Keys::of(self.routes, client, round != Round::WithoutRule),
         };
         if !keys.is_whole && self.invalidation().is_some() {
             return Next::Fail;
@@ -212,16 +204,11 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[inline]
-    fn looked_up(
-        &mut self,
-        event: Event,
-        routes: &'a Routes<F>,
-        client: &impl Client<'a, Text = T>,
-    ) -> Next<'a, T, F> {
+    fn looked_up(&mut self, event: Event, client: &C) -> Next<'a, C, F> {
         self.stage = if event == Event::Hit { Stage::Hit } else { Stage::Missed };
         let Some(Lookup { keys, is_keyed: true, .. }) = &self.lookup else { return Next::GoOn };
-        let round = self.errand.round;
-        if round == Round::AsSent || round == Round::First && !keys.is_changed() && self.given.is_none() {
+        let (round, differs) = (self.errand.round, keys.is_changed() || self.has_shown_key);
+        if round == Round::AsSent || round == Round::First && !differs && self.given.is_none() {
             return Next::GoOn;
         }
         if self.invalidation().is_some() {
@@ -241,7 +228,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         let may_loop = !client.has_spare_restart()
             && (is_hit_for_miss || event == Event::Hit && is_redirect(client.status()))
             && (keys.is_changed() || self.given.is_some());
-        let is_settled = !keys.is_changed() || keys.keeps_path() && (!is_fetch_due || keys.is_key_only());
+        let is_settled = !differs || keys.keeps_path() && (!is_fetch_due || keys.is_key_only());
 
         let due = match round {
             _ if may_loop && self.can_replay(client) => Some(Round::AsSent),
@@ -250,7 +237,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
                 Some(Round::WithoutRule)
             }
             Round::First if is_settled => None,
-            Round::First if !self.was_given_key(routes, client) => Some(Round::ForKey),
+            Round::First if !self.was_given_key(client) => Some(Round::ForKey),
             Round::First => (!self.is_sound(client)).then_some(Round::AsSent),
             _ if self.is_sound(client) && self.is_expected() => None,
             _ => Some(Round::AsSent),
@@ -258,23 +245,23 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         match due {
             Some(round) if self.can_replay(client) => self.replay_now(round, client),
             Some(_) => Next::Pass,
-            None if is_fetch_due => self.ask_with_tags(routes, client),
+            None if is_fetch_due => self.ask_with_tags(client),
             None => Next::GoOn,
         }
     }
 
     /// Whether the first round has been just what a replay for the key would be.
-    fn was_given_key(&self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> bool {
+    fn was_given_key(&self, client: &C) -> bool {
         let (Some(Lookup { keys, .. }), sent) = (&self.lookup, client.sent().url) else { return false };
-        if self.given.is_none() && keys.site == sent {
+        if self.given.is_none() && keys.site == sent || !keys.is_changed() {
             return false;
         }
-        let url = tidied(routes, client, sent).and_then(|url| keys.keying().fetched(client, url));
+        let url = tidied(self.routes, client, sent).and_then(|url| keys.keying().fetched(client, url));
         url.is_some_and(|url| same(url, self.given.unwrap_or(sent)))
     }
 
     /// Whether the site's rules have seen the key's path, and nothing of the visitor's that the key leaves out.
-    fn is_sound(&self, client: &impl Client<'a, Text = T>) -> bool {
+    fn is_sound(&self, client: &C) -> bool {
         self.lookup.as_ref().is_some_and(|Lookup { keys, .. }| {
             !keys.is_changed()
                 || keys.keeps_path()
@@ -308,12 +295,12 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     /// Under `key_only`, the origin gets the site's URL, only respelled.
-    fn ask_with_tags(&mut self, routes: &Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn ask_with_tags(&mut self, client: &C) -> Next<'a, C, F> {
         if let Some(lookup) = &mut self.lookup
             && let Some(route) = lookup.keys.route.filter(|_| lookup.keys.is_key_only())
             && let Some(url) = lookup.keys.keying().fetched(client, lookup.keys.site)
             // The fetch finds its route by this URL, and must know that it is not the key.
-            && routes.find(|| client.host().bytes(), url.url()).0.is_some_and(|own| std::ptr::eq(own, route))
+            && self.routes.find(|| client.host().bytes(), url.url()).0.is_some_and(|own| std::ptr::eq(own, route))
         {
             lookup.show(url, client);
         }
@@ -322,12 +309,15 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     // What is not cached.
 
-    fn pass(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn pass(&mut self, client: &C) -> Next<'a, C, F> {
         if self.has_strayed() {
             return self.answer_as_before(client);
         }
         let is_tidied_for_good = self.errand.round == Round::First && client.has_spare_restart();
-        if self.given.is_some() && !is_tidied_for_good && !self.has_answer() && self.can_replay(client) {
+        let is_made_of_key =
+            self.has_shown_key && self.lookup.as_ref().is_some_and(|lookup| !lookup.keys.is_changed());
+        let is_in_doubt = is_made_of_key || self.given.is_some() && !is_tidied_for_good && !self.has_answer();
+        if is_in_doubt && self.can_replay(client) {
             return self.replay_now(Round::AsSent, client);
         }
         self.stage = Stage::Passed;
@@ -335,7 +325,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         Next::GoOn
     }
 
-    fn pipe(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn pipe(&mut self, client: &C) -> Next<'a, C, F> {
         if self.has_strayed() {
             return self.answer_as_before(client);
         }
@@ -359,12 +349,12 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     // The answer.
 
-    fn synth(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn synth(&mut self, client: &C) -> Next<'a, C, F> {
         self.put_back_site_url(client);
         if is_custom(client.sent().method) {
             // A status of the site's own is a signal to its `vcl_synth`, which runs only in the last round.
             let is_signal = client.reply().status % 1000 >= 600;
-            if !self.plan_invalidation(is_signal, routes, client) {
+            if !self.plan_invalidation(is_signal, client) {
                 return Next::Fail;
             }
         }
@@ -379,7 +369,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[inline]
-    fn deliver(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn deliver(&mut self, client: &C) -> Next<'a, C, F> {
         let Some(lookup) = &mut self.lookup else { return Next::GoOn };
         // If the site has kept us from seeing which it was, only a GET is safe to repeat.
         let is_lookup = matches!(self.stage, Stage::Hit | Stage::Missed)
@@ -404,22 +394,16 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             && client.always_misses()
             && !client.has_body()
         {
-            return self.refreshed(routes, client);
+            return self.refreshed(client);
         }
         if (fetched != lookup.keys.site || self.given.is_some()) && is_redirect(client.status()) {
-            return self.redirected(fetched, is_from_cache, routes, client);
+            return self.redirected(fetched, is_from_cache, client);
         }
         Next::GoOn
     }
 
     #[cold]
-    fn redirected(
-        &mut self,
-        fetched: T,
-        is_from_cache: bool,
-        routes: &'a Routes<F>,
-        client: &impl Client<'a, Text = T>,
-    ) -> Next<'a, T, F> {
+    fn redirected(&mut self, fetched: C::Text, is_from_cache: bool, client: &C) -> Next<'a, C, F> {
         let sent = client.sent();
         let location =
             client.location().and_then(|written| Location::new(written, sent.host.bytes(), sent.url.bytes()));
@@ -431,7 +415,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             return self.replay_without_rule(client);
         }
         // The path may have been tidied by another route than the one that the site's URL has.
-        let routes_used = [keys.route, routes.find(|| sent.host.bytes(), sent.url.url()).0];
+        let routes_used = [keys.route, self.routes.find(|| sent.host.bytes(), sent.url.url()).0];
         let is_in_doubt = routes_used.into_iter().flatten().any(|route| {
             let public = self
                 .given
@@ -443,14 +427,14 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             return if may_repeat { self.replay_after_restart(Round::AsSent, client) } else { Next::GoOn };
         }
         if let Some(route) = keys.route.filter(|_| is_from_cache) {
-            return_tags(routes, route, &location, client);
+            return_tags(self.routes, route, &location, client);
         }
         Next::GoOn
     }
 
     /// The response is not for this visitor.
     #[cold]
-    fn replay_without_rule(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn replay_without_rule(&mut self, client: &C) -> Next<'a, C, F> {
         let round = if self.errand.round < Round::WithoutRule { Round::WithoutRule } else { Round::AsSent };
         match self.replay_after_restart(round, client) {
             Next::GoOn => Next::Synth(Reply::UNAVAILABLE),
@@ -468,7 +452,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         self.best_reply().is_some()
     }
 
-    fn best_reply(&self) -> Option<Reply<T>> {
+    fn best_reply(&self) -> Option<Reply<C::Text>> {
         Some(Reply { status: self.invalidation()?.status?, reason: self.carried })
     }
 
@@ -479,7 +463,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
             && !self.is_at_waypoint()
     }
 
-    fn answer_as_before(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn answer_as_before(&mut self, client: &C) -> Next<'a, C, F> {
         self.judge_round(false, client);
         self.stage = Stage::Purged;
         self.best_reply().map_or(Next::GoOn, Next::Synth)
@@ -487,15 +471,10 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     /// Says once in which other ways an invalidation must take effect. False if there was no room to find out.
     #[cold]
-    fn plan_invalidation(
-        &mut self,
-        ends_as_sent: bool,
-        routes: &Routes<F>,
-        client: &impl Client<'a, Text = T>,
-    ) -> bool {
+    fn plan_invalidation(&mut self, ends_as_sent: bool, client: &C) -> bool {
         let (Purpose::Unknown, Some(lookup)) = (self.errand.purpose, &self.lookup) else { return true };
         let (keys, keying, sent) = (&lookup.keys, lookup.keys.keying(), client.sent().url);
-        let Some(tidy) = tidied(routes, client, sent).filter(|_| keys.is_whole) else { return false };
+        let Some(tidy) = tidied(self.routes, client, sent).filter(|_| keys.is_whole) else { return false };
         let Some(key) = keying.key(client, tidy) else { return false };
         let differs = keys.is_changed() || tidy != sent;
         // As a regex, the key `/` would ban everything.
@@ -515,7 +494,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         true
     }
 
-    fn next_round(&self, client: &impl Client<'a, Text = T>) -> Option<Round> {
+    fn next_round(&self, client: &C) -> Option<Round> {
         let steps = self.invalidation()?;
         [
             (Round::ForKey, steps.for_key),
@@ -528,7 +507,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     /// Takes stock of a round of an invalidation, and says if we are now to purge the key's objects ourselves.
-    fn judge_round(&mut self, is_accepted: bool, client: &impl Client<'a, Text = T>) -> bool {
+    fn judge_round(&mut self, is_accepted: bool, client: &C) -> bool {
         let (Purpose::Invalidation(steps), Some(Lookup { keys, .. })) =
             (&mut self.errand.purpose, &self.lookup)
         else {
@@ -556,9 +535,9 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[cold]
-    fn purged(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn purged(&mut self, client: &C) -> Next<'a, C, F> {
         self.stage = Stage::Purged;
-        if !self.plan_invalidation(false, routes, client) {
+        if !self.plan_invalidation(false, client) {
             return Next::Fail;
         }
         if self.invalidation().is_none() && self.given.is_some() && self.can_replay(client) {
@@ -576,8 +555,8 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     /// The site has fetched the page anew, under a method of its own.
     #[cold]
-    fn refreshed(&mut self, routes: &'a Routes<F>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
-        if !self.plan_invalidation(false, routes, client) {
+    fn refreshed(&mut self, client: &C) -> Next<'a, C, F> {
+        if !self.plan_invalidation(false, client) {
             return Next::Fail;
         }
         if self.judge_round(true, client) {
@@ -587,7 +566,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[cold]
-    fn answer_invalidation(&mut self, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn answer_invalidation(&mut self, client: &C) -> Next<'a, C, F> {
         let (reply, best) = (client.reply(), self.best_reply());
         let best = best.filter(|best| best.is_success() && !reply.is_success()).unwrap_or(reply);
         if let Purpose::Invalidation(steps) = &mut self.errand.purpose {
@@ -607,11 +586,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         next
     }
 
-    fn start_own_purge(
-        &mut self,
-        reply: Option<Reply<T>>,
-        client: &impl Client<'a, Text = T>,
-    ) -> Next<'a, T, F> {
+    fn start_own_purge(&mut self, reply: Option<Reply<C::Text>>, client: &C) -> Next<'a, C, F> {
         let Some(Lookup { keys, is_keyed, .. }) = &self.lookup else { return Next::GoOn };
         if !client.has_spare_restart() {
             client.note(Note::NoSpareRestart);
@@ -624,7 +599,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         )
     }
 
-    fn restart_to_purge(&mut self, purge: OwnPurge<T>, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn restart_to_purge(&mut self, purge: OwnPurge<C::Text>, client: &C) -> Next<'a, C, F> {
         // `varnishncsa` logs the URL that the last restart began with.
         client.set_url(client.sent().url);
         self.stage = Stage::Purging(purge);
@@ -632,12 +607,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     #[cold]
-    fn purge_ourselves(
-        &mut self,
-        purge: OwnPurge<T>,
-        event: Event,
-        client: &impl Client<'a, Text = T>,
-    ) -> Next<'a, T, F> {
+    fn purge_ourselves(&mut self, purge: OwnPurge<C::Text>, event: Event, client: &C) -> Next<'a, C, F> {
         let Some(lookup) = &mut self.lookup else { return Next::GoOn };
         match (event, purge.next_url) {
             (Event::Recv, _) => {
@@ -667,11 +637,11 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
 
     /// A rollback after `std.cache_req_body` leaves stray bytes as a header.
     #[inline]
-    fn can_replay(&self, client: &impl Client<'a, Text = T>) -> bool {
+    fn can_replay(&self, client: &C) -> bool {
         self.is_repeatable && !client.has_body() && client.can_set_restarts()
     }
 
-    fn replay_after_restart(&mut self, round: Round, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn replay_after_restart(&mut self, round: Round, client: &C) -> Next<'a, C, F> {
         if !client.has_spare_restart() || !self.can_replay(client) {
             return Next::GoOn;
         }
@@ -680,7 +650,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         Next::Restart
     }
 
-    fn replay_now(&mut self, round: Round, client: &impl Client<'a, Text = T>) -> Next<'a, T, F> {
+    fn replay_now(&mut self, round: Round, client: &C) -> Next<'a, C, F> {
         self.aim(client);
         self.errand.round = round;
         if round != Round::ForKey {
@@ -696,9 +666,11 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
     }
 
     /// Makes the present lookup the target, if there is none yet.
-    fn aim(&mut self, client: &impl Client<'a, Text = T>) {
+    fn aim(&mut self, client: &C) {
         if let (Purpose::Unknown, Some(Lookup { keys, restarts, .. })) = (self.errand.purpose, &self.lookup) {
-            self.errand.keying = keys.keying();
+            if keys.is_changed() || !self.has_shown_key {
+                self.errand.keying = keys.keying();
+            }
             self.errand.purpose = Purpose::Page(Target {
                 plain: fingerprint(keys.plain),
                 key: fingerprint(keys.key),
@@ -709,11 +681,15 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Visit<'a, T, F> {
         }
     }
 
-    fn rolled_back(&self) -> Next<'a, T, F> {
-        Next::Replay(Replay { errand: self.errand, carried: self.carried.map(|text| text.bytes().to_vec()) })
+    fn rolled_back(&self) -> Next<'a, C, F> {
+        Next::Replay(Replay {
+            routes: self.routes,
+            errand: self.errand,
+            carried: self.carried.map(|text| text.bytes().to_vec()),
+        })
     }
 
-    fn put_back_site_url(&mut self, client: &impl Client<'a, Text = T>) {
+    fn put_back_site_url(&mut self, client: &C) {
         if let Some(lookup) = &mut self.lookup {
             lookup.show(lookup.keys.site, client);
         }
@@ -731,22 +707,17 @@ impl<'a, T: Text<'a>, F> Lookup<'a, T, F> {
     }
 }
 
-impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
+impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
     /// For a fetch that has no state.
-    pub fn new(routes: &'a Routes<F>, backend: &impl Backend<'a, Text = T, Settings = S>) -> Self {
+    pub fn new(routes: &'a Routes<F>, backend: &B) -> Self {
         let sent = backend.sent();
         let (route, rules) =
             if backend.is_pass() { (None, None) } else { routes.find(|| sent.host.bytes(), sent.url.url()) };
-        Self { route, rules, stage: FetchStage::New }
+        Self { routes, route, rules, stage: FetchStage::New }
     }
 
     /// Does to the fetch what is due at `event`.
-    pub fn on<B: Backend<'a, Text = T, Settings = S>>(
-        &mut self,
-        event: FetchEvent,
-        routes: &Routes<F>,
-        backend: &B,
-    ) -> FetchNext {
+    pub fn on(&mut self, event: FetchEvent, backend: &B) -> FetchNext {
         if let (FetchEvent::Response, Some(rules)) = (event, self.rules) {
             let sent = backend.sent();
             rules.note_fetch(sent.host.bytes(), sent.url.url(), backend.made_at(), backend.now());
@@ -769,7 +740,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
                 }
                 self.stage = FetchStage::Asking;
             }
-            (FetchStage::Asking, FetchEvent::Response) if self.follow(route, routes, backend) => {
+            (FetchStage::Asking, FetchEvent::Response) if self.follow(route, backend) => {
                 return FetchNext::Retry;
             }
             (FetchStage::Following { first, .. } | FetchStage::Followed { first }, _) => {
@@ -784,12 +755,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
     }
 
     /// Asks for another spelling of the URL, if the origin redirects to one.
-    fn follow(
-        &mut self,
-        route: &Route<F>,
-        routes: &Routes<F>,
-        backend: &impl Backend<'a, Text = T, Settings = S>,
-    ) -> bool {
+    fn follow(&mut self, route: &Route<F>, backend: &B) -> bool {
         let may_follow = is_redirect(backend.status())
             && !backend.sets_cookie()
             && is_get_or_head(backend.method())
@@ -801,7 +767,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
             && let Some(written) = backend.location()
             && let Some(location) = Location::on_host(written, backend.host().bytes(), first.bytes())
             && only_respells(&location)
-            && routes.leads_back(route, &location, false)
+            && self.routes.leads_back(route, &location, false)
             && let Some(spelling) = backend.store(location.target())
             && let Some(settings) = backend.prepare_retry()
         {
@@ -813,7 +779,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
         false
     }
 
-    fn answered(&mut self, route: &Route<F>, has_followed: bool, backend: &impl Backend<'a, Text = T>) {
+    fn answered(&mut self, route: &Route<F>, has_followed: bool, backend: &B) {
         let (asked, mut shown) = (backend.url(), backend.url());
         Self::keep_from_others(route, has_followed, backend);
         if route.is_key_only() {
@@ -828,7 +794,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>, S: Copy> Fetch<'a, T, F, S> {
     }
 
     /// Under `key_only`, a redirect or an error may be meant for one spelling alone, and a stranger can provoke it.
-    fn keep_from_others(route: &Route<F>, has_followed: bool, backend: &impl Backend<'a, Text = T>) {
+    fn keep_from_others(route: &Route<F>, has_followed: bool, backend: &B) {
         if route.is_key_only() && (is_redirect(backend.status()) || backend.status() >= 400) {
             let has_query = backend.location().is_some_and(|location| location.contains(&b'?'));
             if has_query || has_followed || !is_for_key(route, backend) {
