@@ -27,7 +27,7 @@ fn stock() -> String {
 }
 
 fn starter(wiring: &str) -> String {
-    format!("sub vcl_init {{ {} {wiring} }}", corpus::workload("starter").1.vcl("qf"))
+    format!("import querystring; sub vcl_init {{ {} {wiring} }}", corpus::workload("starter").1.vcl("qf"))
 }
 
 fn with_include() -> String {

@@ -568,7 +568,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     #[cold]
     fn answer_invalidation(&mut self, client: &C) -> Next<'a, C, F> {
         let (reply, best) = (client.reply(), self.best_reply());
-        let best = best.filter(|best| best.is_success() && !reply.is_success()).unwrap_or(reply);
+        let best = best.filter(Reply::is_success).unwrap_or(reply);
         if let Purpose::Invalidation(steps) = &mut self.errand.purpose {
             (steps.status, self.carried) = (Some(best.status), best.reason);
         }
