@@ -61,18 +61,15 @@ impl<'a> Progress<'a> {
             MISS | PASS => HASH | HIT | MISS,
             DELIVER => HIT | MISS | PASS,
             BACKEND_RESPONSE => BACKEND_FETCH,
-            RECV | BACKEND_FETCH if earlier == 0 && ctx.request().map(Request::repeats) == Some(0) => {
-                // A labelled VCL that has the include itself has no need of the one above.
-                if LOST.get().1 == RECV && !ptr::eq(LOST.get().0, self.watch) {
-                    LOST.set((ptr::null(), 0));
-                }
-                return;
-            }
+            RECV | BACKEND_FETCH if earlier == 0 && ctx.request().map(Request::repeats) == Some(0) => return,
             _ => 0,
         };
         // The include may stand twice in one VCL.
         if earlier & (expected | present) == 0 {
             Self::explain(ctx, earlier, expected);
+        } else if present == HASH && LOST.get().1 == RECV {
+            // Either the labelled VCL has the include itself, or a visitor went away.
+            LOST.set((ptr::null(), 0));
         }
         let has_finished = match present {
             DELIVER => &self.watch.has_delivered,
