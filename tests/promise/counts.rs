@@ -125,3 +125,25 @@ fn a_request_is_counted_once_however_it_is_replayed() {
     assert_eq!(hits(&mut site.client, "/p?gclid=1 /p?gclid=2 /p"), [false, true, true]);
     assert_eq!(site.server.counter("QUERYSTRING.urls_changed", 2), 2);
 }
+
+/// The mends of `docs/sites.md`.
+#[test]
+fn a_count_after_the_lookup_is_made_once_and_a_tag_can_be_read_on_delivery() {
+    let habit = r#"sub vcl_hit { std.log("counted"); } sub vcl_miss { std.log("counted"); } sub vcl_pass { std.log("counted"); }
+        sub vcl_deliver { set resp.http.Source = querystring.get("utm_source", querystring.original()); }"#;
+    let mut site = Site::start(STARTER, habit);
+    for (source, header) in [("missed", "Other: 1"), ("hit", "Other: 1"), ("passed", "Cookie: a=1")] {
+        assert_eq!(
+            site.client.get(format!("/p?utm_source={source}"), &[header]).header("Source"),
+            Some(source)
+        );
+    }
+    let mut log = String::new();
+    let has_all = (0..100).any(|_| {
+        thread::sleep(Duration::from_millis(100));
+        log = String::from_utf8(site.server.inspect("varnishlog", &["-d", "-i", "VCL_Log,RespHeader"]))
+            .unwrap();
+        log.contains("Source: passed")
+    });
+    assert!(has_all && log.matches("counted").count() == 3, "{log}");
+}

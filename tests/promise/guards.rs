@@ -3,7 +3,7 @@
 use querystring_testkit::server::Origin;
 
 use crate::common::{STARTER, hits, ours};
-use crate::{Site, starter, tidy};
+use crate::{Site, key_only, starter, tidy};
 
 const GUARD: &str =
     r#"sub vcl_recv { if (req.url ~ "^/admin" && !req.http.Admin) { return (synth(403)); } }"#;
@@ -77,4 +77,8 @@ fn a_token_that_the_filter_drops_still_opens_the_page() {
     let mut site = Site::start(STARTER, token);
     assert_eq!(site.page("/p?utm_token=1"), "/p?utm_token=1");
     assert_eq!((site.client.get("/p", &[]).status, site.replays()), (403, [1, 1]));
+
+    let mut site = Site::start(&key_only(), token);
+    assert_eq!(hits(&mut site.client, "/p?utm_token=1 /p?utm_token=1&gclid=1"), [false, true]);
+    assert_eq!((site.client.get("/p", &[]).status, site.replays()), (403, [0, 0]));
 }

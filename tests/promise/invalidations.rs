@@ -92,6 +92,15 @@ fn a_get_that_purges_by_a_dropped_parameter_is_answered_as_a_purge() {
 }
 
 #[test]
+fn a_refresh_whose_key_the_site_refuses_leaves_no_old_page() {
+    let refreshes = r#"sub vcl_recv { if (req.method == "REFRESH") {
+        if (req.url !~ "utm_token") { return (synth(403)); }
+        set req.method = "GET"; set req.hash_always_miss = true;
+    } }"#;
+    check(&mut Site::start(STARTER, refreshes), "/p?a&b", "REFRESH", "/p?b&a&utm_token=1");
+}
+
+#[test]
 fn one_that_the_site_refuses_removes_nothing() {
     let mut site =
         Site::start(STARTER, r#"sub vcl_recv { if (req.method == "PURGE") { return (synth(403)); } }"#);

@@ -230,8 +230,7 @@ impl<'a> Twins<'a> {
 
     fn invalidate(&mut self) {
         let (visitor, method) = (self.visitor(), self.site.invalidates_by);
-        // A refresh is a visit, which the site's rules may send elsewhere.
-        let urls = self.spell("q", false, !self.site.has("refresh refresh-at-once purge-and-fetch"));
+        let urls = self.spell("q", false, true);
         let body = if method == "PURGE" && self.site.has("purge ban-by-regex") && self.rng.u8(..8) == 0 {
             "x"
         } else {

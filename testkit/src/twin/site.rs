@@ -171,7 +171,10 @@ impl Site {
         for (name, vcl) in HABITS {
             let odds = if ["rollback", "grace", "token"].contains(&name) { 12 } else { 4 };
             // A site that hashes twice, and removes the header in between, poisons its own cache.
-            if name == "aliases" && site.has("members") {
+            let poisons = name == "aliases" && site.has("members");
+            // One that purges before its own rewrite purges nothing.
+            let misses = name == "adds" && site.has("early") && site.has("purge-and-fetch");
+            if poisons || misses {
                 continue;
             }
             if name == place || !vcl.is_empty() && (ALWAYS.contains(&name) || rng.u8(..odds) == 0) {

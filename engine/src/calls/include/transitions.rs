@@ -389,14 +389,11 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
                 return self.replay_without_rule(client);
             }
         }
-        if self.stage == Stage::Missed
-            && is_custom(client.method())
-            && client.always_misses()
-            && !client.has_body()
-        {
+        let is_changed = fetched != lookup.keys.site || self.given.is_some();
+        if self.is_refresh(client) {
             return self.refreshed(client);
         }
-        if (fetched != lookup.keys.site || self.given.is_some()) && is_redirect(client.status()) {
+        if is_changed && is_redirect(client.status()) {
             return self.redirected(fetched, is_from_cache, client);
         }
         Next::GoOn
@@ -553,6 +550,25 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         }
     }
 
+    /// Whether the site was to fetch a page anew, under a method of its own, and has not come to the key. A fresh hit
+    /// would go on serving the key's old object.
+    fn is_failed_refresh(&self, client: &C) -> bool {
+        let is_due = match self.errand.purpose {
+            Purpose::Page(target) => target.always_miss && !target.is_reached,
+            Purpose::Invalidation(steps) => steps.is_over,
+            Purpose::Unknown => false,
+        };
+        is_due && is_custom(client.sent().method)
+    }
+
+    fn is_refresh(&self, client: &C) -> bool {
+        let has_failed = self.errand.round == Round::AsSent && self.invalidation().is_some();
+        self.stage == Stage::Missed
+            && (has_failed || is_custom(client.method()))
+            && client.always_misses()
+            && !client.has_body()
+    }
+
     /// The site has fetched the page anew, under a method of its own.
     #[cold]
     fn refreshed(&mut self, client: &C) -> Next<'a, C, F> {
@@ -653,6 +669,10 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     fn replay_now(&mut self, round: Round, client: &C) -> Next<'a, C, F> {
         self.aim(client);
         self.errand.round = round;
+        if round == Round::AsSent && self.is_failed_refresh(client) {
+            self.errand.purpose =
+                Purpose::Invalidation(Invalidation { own_purge: Some(round), ..Invalidation::default() });
+        }
         if round != Round::ForKey {
             self.errand.keying = self.errand.keying.without_rule();
         }
