@@ -157,6 +157,15 @@ fn junk_paths_evict_no_rule_and_are_counted() {
 }
 
 #[test]
+fn a_hit_does_not_try_a_refused_rule_again() {
+    let (_, server, mut client) =
+        start("", |request| Reply::page("").with(format!("No-Vary-Search: params=(\"{}\")", request.url())));
+    (0..=1024).for_each(|path| _ = client.get(format!("/{path}"), &[]));
+    assert!((0..20).all(|_| client.get("/1024", &[]).is_hit()));
+    assert_eq!(server.counter("QUERYSTRING.rules_invalid", 1), 1);
+}
+
+#[test]
 fn rules_that_have_ended_make_room_for_others() {
     let site = r#"sub vcl_backend_response { if (bereq.url ~ "^/old") { set beresp.ttl = 3s; set beresp.grace = 0s; } }"#;
     let (_, server, mut client) = start(site, |request| {

@@ -85,6 +85,12 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// Whether all that a replay needs is in its place.
+    #[inline]
+    pub(crate) fn has_known_layout(self) -> bool {
+        self.pristine().is_some() && self.set_repeats(self.repeats())
+    }
+
     /// The request before any VCL of this side ran.
     pub(crate) fn sent(self) -> Option<Head<Text<'a>>> {
         let pristine = self.pristine()?;
@@ -124,8 +130,7 @@ impl<'a> Request<'a> {
     pub(crate) fn is_under_label(self) -> bool {
         // SAFETY: `top` stands between two fields that have been found in their places.
         self.is_backend
-            || self.pristine().is_none()
-            || !self.set_repeats(self.repeats())
+            || !self.has_known_layout()
             || unsafe { (*self.ctx.fields().req).top.as_ref() }.is_none_or(|top| !top.vcl0.is_null())
     }
 

@@ -116,7 +116,7 @@ impl<'a> Client<'a> for Transaction<'a> {
     }
 
     fn can_set_restarts(&self) -> bool {
-        self.request.set_repeats(self.request.repeats())
+        self.request.has_known_layout()
     }
 
     fn has_spare_restart(&self) -> bool {

@@ -119,7 +119,7 @@ pub trait Client<'a>: Task<'a> {
     fn restarts(&self) -> u32;
     /// Sets that count, if that can be done.
     fn set_restarts(&self, restarts: u32);
-    /// Whether that can be done. A replay needs it.
+    /// Whether that can be done, and what was sent is known. A replay needs both.
     fn can_set_restarts(&self) -> bool;
     /// Whether `max_restarts` is above 0. A replay from `vcl_deliver` or `vcl_synth` needs it.
     fn has_spare_restart(&self) -> bool;
