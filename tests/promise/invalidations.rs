@@ -217,3 +217,13 @@ fn one_that_is_passed_on_reaches_the_origin_once_as_sent() {
         assert_eq!(site.fetches(), ["PURGE /p?b&gclid=1&a"], "{action} with {limit}");
     }
 }
+
+#[test]
+fn under_key_only_what_is_left_alone_keeps_its_own_url_for_a_ban() {
+    let init = key_only().replace("repair", "escapes = rfc3986, repair");
+    let mut site = Site::start(
+        &init,
+        &("sub vcl_recv { std.rollback(req); }".to_owned() + &bans("BAN", "obj.http.Url ==")),
+    );
+    check(&mut site, "/%70?gclid=1", "BAN", "/%70?gclid=1");
+}

@@ -173,7 +173,8 @@ impl Site {
             // A site that hashes twice, and removes the header in between, poisons its own cache.
             let poisons = name == "aliases" && site.has("members");
             // One that purges before its own rewrite purges nothing.
-            let misses = name == "adds" && site.has("early") && site.has("purge-and-fetch");
+            let misses =
+                name.starts_with("adds") && site.has("early") && site.has("purge-and-fetch purge-by-header");
             if poisons || misses {
                 continue;
             }

@@ -805,7 +805,9 @@ impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
         if route.is_key_only() {
             // A ban on the URL that the site stores with the object must find the key there.
             match backend.rewrite(asked, |url, sink| route.key(url, sink)) {
-                Some(key) => shown = key,
+                Some(key) if path(key) == path(asked) => shown = key,
+                // With another path the request has been left alone.
+                Some(_) => {}
                 None => backend.set_hit_for_miss(true),
             }
             backend.set_url(shown);
