@@ -165,8 +165,9 @@ fn the_sender_gets_the_better_answer() {
             "{}",
             answer.text()
         );
-        assert_eq!(site.client.send("PURGE", url, &[]).status, 404);
     }
+    assert_eq!(site.client.send("PURGE", "/never?b&a", &[]).status, 404);
+    check(&mut site, "/", "PURGE", "/?gclid=1");
 }
 
 #[test]

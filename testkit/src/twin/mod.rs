@@ -250,8 +250,7 @@ impl<'a> Twins<'a> {
                 || self.site.has("label") && !urls.key.starts_with(&format!("{}/q", self.site.prefix()))
                 || self.site.has("adds adds-alone") && !urls.key.contains('?');
             let is_keyed = urls.sent.starts_with(urls.key.split('?').next().unwrap()) && !is_left_alone;
-            let is_answered = ours.0 == theirs.0 || self.site.has("rollback");
-            let holds = is_answered && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
+            let holds = ours.0 == theirs.0 && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
             let details =
                 || format!("{method} {} with {body:?}\nours: {ours:?}\ntheirs: {theirs:?}", urls.sent);
             self.check("3. an invalidation removes the page and the key's object", holds, details);

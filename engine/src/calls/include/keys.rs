@@ -54,6 +54,17 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
         keys
     }
 
+    /// Each URL under which the page may be stored, once.
+    pub(super) fn all(&self) -> impl Iterator<Item = T> {
+        [
+            Some(self.plain),
+            self.is_steered().then_some(self.key),
+            (self.key != self.site).then_some(self.site),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
     pub(super) fn is_changed(&self) -> bool {
         self.plain != self.site
     }

@@ -60,8 +60,8 @@ pub(super) enum Stage<T> {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct OwnPurge<T> {
-    pub(super) url: T,
-    pub(super) next_url: Option<T>,
+    /// How many of the lookup's URLs have been purged.
+    pub(super) done: usize,
     /// What to answer afterwards. With none, the site's `vcl_purge` goes on.
     pub(super) reply: Option<Reply<T>>,
 }

@@ -54,6 +54,7 @@ pub struct Reply<T> {
 }
 
 impl<T> Reply<T> {
+    pub(super) const OK: Self = Self { status: 200, reason: None };
     pub(super) const UNAVAILABLE: Self = Self { status: 503, reason: None };
 
     pub(super) fn is_success(&self) -> bool {

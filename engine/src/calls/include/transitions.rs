@@ -513,8 +513,10 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         let (round, accepted_key) = (self.errand.round, is_accepted.then(|| fingerprint(keys.plain)));
         if round == Round::First {
             steps.accepted_key = accepted_key;
-        } else if round == Round::ForKey
-            && steps.accepted_key.is_some_and(|first| accepted_key != Some(first))
+        } else if round.is_for_key()
+            && steps
+                .accepted_key
+                .is_some_and(|first| !is_accepted || round == Round::ForKey && accepted_key != Some(first))
         {
             // The site has refused the key, or made another of it. Only the visitor's URL leads to the first again.
             (steps.as_sent, steps.own_purge) = (true, Some(Round::AsSent));
@@ -592,7 +594,10 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         let is_accepted = reply.is_success() || self.stage == Stage::Missed && reply.status == 404;
         let is_purge_due = self.stage != Stage::Purged && self.judge_round(is_accepted, client);
         let next = match self.next_round(client) {
-            _ if is_purge_due => self.start_own_purge(Some(best), client),
+            // The 404 of `purge.hard()` was not about what we purge.
+            _ if is_purge_due => {
+                self.start_own_purge(Some(if best.is_success() { best } else { Reply::OK }), client)
+            }
             Some(round) => self.replay_after_restart(round, client),
             None => Next::GoOn,
         };
@@ -603,16 +608,11 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     }
 
     fn start_own_purge(&mut self, reply: Option<Reply<C::Text>>, client: &C) -> Next<'a, C, F> {
-        let Some(Lookup { keys, is_keyed, .. }) = &self.lookup else { return Next::GoOn };
         if !client.has_spare_restart() {
             client.note(Note::NoSpareRestart);
             return Next::GoOn;
         }
-        let url = if *is_keyed && self.stage == Stage::Purged { keys.site } else { keys.plain };
-        self.restart_to_purge(
-            OwnPurge { url, next_url: keys.is_steered().then_some(keys.key), reply },
-            client,
-        )
+        self.restart_to_purge(OwnPurge { done: 0, reply }, client)
     }
 
     fn restart_to_purge(&mut self, purge: OwnPurge<C::Text>, client: &C) -> Next<'a, C, F> {
@@ -625,18 +625,19 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     #[cold]
     fn purge_ourselves(&mut self, purge: OwnPurge<C::Text>, event: Event, client: &C) -> Next<'a, C, F> {
         let Some(lookup) = &mut self.lookup else { return Next::GoOn };
-        match (event, purge.next_url) {
-            (Event::Recv, _) => {
+        let (url, is_last) = (lookup.keys.all().nth(purge.done), lookup.keys.all().count() == purge.done + 1);
+        match (event, url) {
+            (Event::Recv, Some(url)) => {
                 lookup.headers.inspect(|lines| client.restore_headers(lines));
                 client.set_restarts(lookup.restarts);
-                client.set_url(purge.url);
+                client.set_url(url);
                 Next::Purge
             }
             (Event::Hash, _) => Next::GoOn,
-            (Event::Purge, Some(url)) => {
-                self.restart_to_purge(OwnPurge { url, next_url: None, ..purge }, client)
+            (Event::Purge, _) if !is_last => {
+                self.restart_to_purge(OwnPurge { done: purge.done + 1, ..purge }, client)
             }
-            (Event::Purge, None) => {
+            (Event::Purge, _) => {
                 self.stage = Stage::Purged;
                 client.set_url(lookup.shown);
                 purge.reply.map_or(Next::GoOn, Next::Synth)
