@@ -15,8 +15,17 @@ use std::{env, fs};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// All that decides how the module behaves.
-const SOURCES: [&str; 8] =
-    ["vmod.vcc", "counters.vsc", "replays.vsc", "build.rs", "build", "Cargo.lock", "src", "engine/src"];
+const SOURCES: [&str; 9] = [
+    "vmod.vcc",
+    "counters.vsc",
+    "replays.vsc",
+    "filters.vsc",
+    "build.rs",
+    "build",
+    "Cargo.lock",
+    "src",
+    "engine/src",
+];
 
 fn main() {
     if let Err(problem) = build() {
@@ -40,8 +49,10 @@ fn build() -> Result<()> {
     let include = pkg_config::get_variable("varnishapi", "pkgincludedir")?;
     run_tool("vmodtool", &[], "vmod.vcc", "vmod.vcc", &out)?;
     run_tool("vsctool", &["-c", "-h"], "counters.vsc", "VSC_querystring.vsc", &out)?;
-    run_tool("vsctool", &["-c", "-h"], "replays.vsc", "VSC_replays.vsc", &out)?;
-    share_the_prefix(&out.join("VSC_replays.c"))?;
+    for segment in ["replays", "filters"] {
+        run_tool("vsctool", &["-c", "-h"], &format!("{segment}.vsc"), &format!("VSC_{segment}.vsc"), &out)?;
+        share_the_prefix(&out, segment)?;
+    }
     mark_this_build(&out)?;
     compile_tables(&out, &include)?;
     stand_in_for_libvarnishapi(&out)?;
@@ -83,12 +94,13 @@ fn run_tool(name: &str, flags: &[&str], source: &str, copy: &str, out: &Path) ->
 }
 
 /// `vsctool.py` names a segment for its struct, and all our counters are to start with `QUERYSTRING`.
-fn share_the_prefix(source: &Path) -> Result<()> {
-    let code = fs::read_to_string(source)?;
-    if !code.contains("\"REPLAYS\"") {
+fn share_the_prefix(out: &Path, segment: &str) -> Result<()> {
+    let (source, name) = (out.join(format!("VSC_{segment}.c")), format!("\"{}\"", segment.to_uppercase()));
+    let code = fs::read_to_string(&source)?;
+    if !code.contains(&name) {
         return Err("vsctool.py wrote no name for the segment".into());
     }
-    Ok(fs::write(source, code.replace("\"REPLAYS\"", "\"QUERYSTRING\""))?)
+    Ok(fs::write(source, code.replace(&name, "\"QUERYSTRING\""))?)
 }
 
 /// Varnish keeps one copy of a module for each file id, which `vmodtool.py` derives from the
@@ -125,6 +137,7 @@ fn compile_tables(out: &Path, include: &str) -> Result<()> {
         .file(out.join("vcc_if.c"))
         .file(out.join("VSC_querystring.c"))
         .file(out.join("VSC_replays.c"))
+        .file(out.join("VSC_filters.c"))
         .include(out)
         .include(include)
         .define("Vmod_querystring_Data", "querystring_vmod_data")

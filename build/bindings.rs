@@ -7,8 +7,16 @@ use bindgen::callbacks::{ItemInfo, ParseCallbacks};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const HEADERS: [&str; 7] =
-    ["vcl.h", "vsb.h", "vrt_obj.h", "vmod_abi.h", "vcc_if.h", "VSC_querystring.h", "VSC_replays.h"];
+const HEADERS: [&str; 8] = [
+    "vcl.h",
+    "vsb.h",
+    "vrt_obj.h",
+    "vmod_abi.h",
+    "vcc_if.h",
+    "VSC_querystring.h",
+    "VSC_replays.h",
+    "VSC_filters.h",
+];
 
 /// Each `cfg`, with the header and the text that show it.
 const ABILITIES: [(&str, &str, &str); 8] = [
@@ -69,7 +77,10 @@ pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
         .allowlist_function("VRT_(r_((be)?req|(be)?resp|obj)_[a-z_]*|l_bereq_.*_timeout)")
         .allowlist_function("VRT_l_(beresp_uncacheable|req_hash_always_miss|resp_status)")
         .allowlist_function("http_(CollectHdr|GetHdr|SetH|SetHeader|Unset)")
-        .allowlist_function("WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_(querystring|replays)_.*")
+        .allowlist_function(
+            "WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_(querystring|replays|filters)_.*",
+        )
+        .allowlist_function("VRT_VSM_Cluster_(New|Destroy)|VRT_VSC_Overhead")
         .generate()?;
     Ok(bindings.write_to_file(out.join("bindings.rs"))?)
 }

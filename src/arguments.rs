@@ -1,6 +1,7 @@
 //! VCL's arguments, turned into the engine's.
 
-use querystring_engine::{Escapes, FilterBuilder, Mode, Occurrence, Options, Order, Subject, Trailing};
+use querystring_engine::policy::Settings;
+use querystring_engine::{Escapes, Mode, Occurrence, Options, Order, Subject, Trailing};
 
 use crate::bindings::{self, VCL_ENUM, arg_vmod_querystring_filter__init as InitArgs};
 
@@ -41,7 +42,7 @@ fn order(value: VCL_ENUM) -> Order {
     }
 }
 
-pub(crate) fn builder(args: &InitArgs) -> FilterBuilder {
+pub(crate) fn settings(args: &InitArgs) -> Settings {
     let escapes = if is!(args.escapes, enum_vmod_querystring_form) {
         Escapes::Form
     } else if is!(args.escapes, enum_vmod_querystring_rfc3986) {
@@ -49,7 +50,7 @@ pub(crate) fn builder(args: &InitArgs) -> FilterBuilder {
     } else {
         Escapes::Keep
     };
-    FilterBuilder::new(options(args)).escapes(escapes).repair(args.repair != 0)
+    Settings { options: options(args), escapes, repair: args.repair != 0 }
 }
 
 fn options(args: &InitArgs) -> Options {

@@ -26,6 +26,10 @@ impl VclString {
         Self(string)
     }
 
+    pub(crate) fn to_vec(self) -> Option<Vec<u8>> {
+        self.bytes().map(Vec::from)
+    }
+
     pub(crate) fn bytes(&self) -> Option<&[u8]> {
         // SAFETY: the type's invariant.
         (!self.0.is_null()).then(|| unsafe { CStr::from_ptr(self.0) }.to_bytes())

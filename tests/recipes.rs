@@ -11,8 +11,8 @@ use fastrand::Rng;
 use querystring_testkit::generate::{word, words};
 use querystring_testkit::server::{Build, Origin, Reply, Stage, Varnishd, free_port, repository, version};
 
-const RECIPES: [&str; 8] =
-    ["tracking", "key-only", "logging", "no-vary-search", "purge", "shard", "shop", "signed"];
+const RECIPES: [&str; 10] =
+    ["tracking", "ban", "debug", "key-only", "logging", "no-vary-search", "purge", "shard", "shop", "signed"];
 
 fn read(path: &str) -> String {
     fs::read_to_string(repository().join(path)).unwrap()

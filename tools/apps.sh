@@ -1,14 +1,15 @@
 #!/bin/sh
-# Unpacks Debian's MediaWiki, DokuWiki and WordPress so that they run from a folder. Installing them
-# would start a web server on every address. Usage: tools/apps.sh DOWNLOADS FOLDER
+# Unpacks Debian's applications and Prometheus's exporter so that they run from a folder. Installing them
+# would start servers on every address. Usage: tools/apps.sh DOWNLOADS FOLDER
 set -eu
 downloads=$1
 root=$2
+set -- mediawiki mediawiki-classes dokuwiki php-phpseclib php-geshi libphp-simplepie wordpress \
+    wordpress-theme-twentytwentythree prometheus-varnish-exporter
 
-if [ ! -e "$downloads/complete" ]; then
+if ! grep -sqxF "$*" "$downloads/complete"; then
     rm -rf "$downloads" && mkdir -p "$downloads"
-    (cd "$downloads" && apt-get download -qq mediawiki mediawiki-classes dokuwiki php-phpseclib php-geshi \
-        libphp-simplepie wordpress wordpress-theme-twentytwentythree && touch complete)
+    (cd "$downloads" && apt-get download -qq "$@" && echo "$*" >complete)
 fi
 
 for package in "$downloads"/*.deb; do dpkg -x "$package" "$root"; done

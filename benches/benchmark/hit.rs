@@ -9,7 +9,7 @@ use querystring_testkit::server::{Build, Client, Origin, Reply, Stage, Varnishd}
 use crate::samples::float;
 use crate::traffic::CACHE;
 
-const URLS: usize = 1000;
+pub(crate) const URLS: usize = 1000;
 
 /// What the VCL of shops does.
 fn stock() -> String {
@@ -35,14 +35,14 @@ fn with_include() -> String {
 }
 
 /// A `varnishd` under Valgrind.
-struct Counted {
+pub(crate) struct Counted {
     server: Varnishd,
-    client: Client,
+    pub(crate) client: Client,
     dumps: usize,
 }
 
 impl Counted {
-    fn start(vcl: &str) -> Self {
+    pub(crate) fn start(vcl: &str) -> Self {
         let stage = Stage::new(Build::Release);
         let out = format!("--callgrind-out-file={}.%p", stage.path().join("counts").display());
         let wrapper = ["valgrind", "--tool=callgrind", "--dump-before=VRT_synth", &out];
@@ -52,7 +52,7 @@ impl Counted {
     }
 
     /// The instructions of each of `URLS` requests, which `send` makes.
-    fn count(&mut self, send: impl FnOnce(&mut Client)) -> f64 {
+    pub(crate) fn count(&mut self, send: impl FnOnce(&mut Client)) -> f64 {
         // The built-in VCL answers this method with `synth`, at which the counts are written and start again.
         self.client.send("PRI", "/", &[]);
         send(&mut self.client);

@@ -1,6 +1,6 @@
 //! `make bench`. `docs/performance.md` gives the method.
 //!
-//! Usage: `benchmark [calls|hit|miss|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|hit|miss|routes|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
@@ -12,6 +12,7 @@ mod loading;
 mod no_vary_search;
 mod paths;
 mod regexes;
+mod routes;
 mod samples;
 mod traffic;
 
@@ -34,6 +35,7 @@ fn main() {
             "calls",
             "hit",
             "miss",
+            "routes",
             "traffic",
             "regexes",
             "growth",
@@ -70,6 +72,9 @@ fn main() {
     }
     if runs("miss") {
         hit::run_misses();
+    }
+    if runs("routes") {
+        routes::run();
     }
     if runs("regexes") {
         regexes::run();

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::str::FromStr;
 
+pub(crate) use querystring_engine::policy::split_authority;
+
 /// The byte that `digits` start with, in hex.
 pub(crate) fn hex_byte(digits: &[u8]) -> Option<u8> {
     let digit = |at: usize| char::from(*digits.get(at)?).to_digit(16);
@@ -41,15 +43,6 @@ pub(crate) fn before(bytes: &[u8], separator: u8) -> &[u8] {
 
 pub(crate) fn number<T: FromStr>(digits: &[u8]) -> Option<T> {
     str::from_utf8(digits).ok()?.parse().ok()
-}
-
-/// The authority of an `http` or `https` URL, and all that follows it.
-pub(crate) fn split_authority(url: &[u8]) -> Option<(&[u8], &[u8])> {
-    let has = |scheme: &&str| {
-        url.get(..scheme.len()).is_some_and(|own| own.eq_ignore_ascii_case(scheme.as_bytes()))
-    };
-    let rest = &url[["http://", "https://"].into_iter().find(has)?.len()..];
-    Some(rest.split_at(memchr::memchr2(b'/', b'?', rest).unwrap_or(rest.len())))
 }
 
 /// The path of a URL, and then each parameter.

@@ -7,23 +7,28 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use querystring_engine::{Criterion, Escapes, Mode, Options, Order, Subject, Tidy, Trailing};
+use querystring_engine::policy::{Draft, Rule, Settings};
+use querystring_engine::{Criterion, Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
+use querystring_policy::Choice;
 
 use crate::bytes::split_once;
-use crate::choices::{Choices, DEDUPES, Dedupe, ESCAPES, MODES, ORDERS, SUBJECTS, TRAILINGS, choose};
-use crate::recipe::{Recipe, Settings};
+use crate::messages::warn;
 use crate::site::{Plan, Wiring};
 use crate::vcl;
 
-fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(choices.iter().map(|(name, _)| name))
-        .try_map(move |name| choose(choices, &name).ok_or("unknown value"))
+// With these names, clap does not take the inner `Option` for its own.
+type Sorting = Option<Order>;
+type Dedupe = Option<Occurrence>;
+
+fn one_of<T: Choice + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name))
+        .try_map(|name| T::named(&name).ok_or("unknown value"))
 }
 
 #[derive(Args)]
 pub(crate) struct FilterArguments {
     /// Whether the parameters that match stay or go [default: as the VCL's calls have it, or else drop]
-    #[arg(long, value_parser = one_of(MODES))]
+    #[arg(long, value_parser = one_of::<Mode>())]
     mode: Option<Mode>,
     /// Read the filters and their routes from this VCL
     #[arg(long, value_name = "FILE", conflicts_with = "Flags", help_heading = "A filter from VCL")]
@@ -52,16 +57,16 @@ struct Flags {
     #[arg(long)]
     sort: bool,
     /// Sort in this order
-    #[arg(long, value_parser = one_of(ORDERS))]
-    order: Option<Order>,
+    #[arg(long, value_parser = one_of::<Sorting>())]
+    order: Option<Sorting>,
     /// Drop a parameter whose subject equals that of the one before it
     #[arg(long)]
     uniq: bool,
     /// What criteria, --sort and --uniq look at [default: name]
-    #[arg(long = "match", value_parser = one_of(SUBJECTS))]
+    #[arg(long = "match", value_parser = one_of::<Subject>())]
     subject: Option<Subject>,
     /// Keep one of the parameters with the same name [default: off]
-    #[arg(long, value_parser = one_of(DEDUPES), value_name = "WHICH")]
+    #[arg(long, value_parser = one_of::<Dedupe>(), value_name = "WHICH")]
     dedupe: Option<Dedupe>,
     /// Compare ASCII letters as lower case
     #[arg(long)]
@@ -76,7 +81,7 @@ struct Flags {
     #[arg(long)]
     keep_fragment: bool,
     /// Spell the escapes of the path and the query in one way [default: keep]
-    #[arg(long, value_parser = one_of(ESCAPES))]
+    #[arg(long, value_parser = one_of::<Escapes>())]
     escapes: Option<Escapes>,
     /// Cut a fragment off, and take amp; off the start of names
     #[arg(long)]
@@ -104,7 +109,7 @@ struct Flags {
           default_missing_values = ["slashes", "dots"], value_parser = ["slashes", "dots", "lower"])]
     tidy_path: Option<Vec<String>>,
     /// What happens to a slash at the end of the path [default: keep]
-    #[arg(long, value_parser = one_of(TRAILINGS))]
+    #[arg(long, value_parser = one_of::<Trailing>())]
     trailing: Option<Trailing>,
     /// The origin still sees what the key leaves out
     #[arg(long)]
@@ -168,17 +173,19 @@ impl FilterArguments {
                 "--filter and --vcl-path are for a filter from VCL: give --vcl FILE in place of the other flags"
             );
         }
-        let mut recipe = self.flags.recipe()?;
-        recipe.wording.mode = self.mode.unwrap_or(Mode::Drop);
-        recipe.warn_of_doubts("");
-        Ok(Plan::single(recipe, Wiring::ByHand, self.flags.key_only))
+        let mut draft = Draft::default();
+        let place = draft.create("qf", self.flags.settings());
+        self.flags.rules()?.into_iter().try_for_each(|rule| draft.add(place, rule))?;
+        draft.take_doubts().into_iter().for_each(warn);
+        let (filter, mode) = (draft.policy().filters[place].clone(), self.mode.unwrap_or(Mode::Drop));
+        Ok(Plan::single(filter, mode, self.flags.key_only, Wiring::ByHand))
     }
 }
 
 impl Flags {
-    fn recipe(&self) -> Result<Recipe> {
+    fn settings(&self) -> Settings {
         let options = Options {
-            order: self.order.or(self.sort.then_some(Order::Bytes)),
+            order: self.order.flatten().or(self.sort.then_some(Order::Bytes)),
             uniq: self.uniq,
             subject: self.subject.unwrap_or_default(),
             dedupe: self.dedupe.flatten(),
@@ -187,61 +194,64 @@ impl Flags {
             decode: self.decode,
             keep_fragment: self.keep_fragment,
         };
-        let settings = Settings { options, escapes: self.escapes.unwrap_or_default(), repair: self.repair };
-        let mut recipe = Recipe::new("qf", settings);
+        Settings { options, escapes: self.escapes.unwrap_or_default(), repair: self.repair }
+    }
+
+    fn criteria(&self) -> Result<Vec<Rule>> {
+        if self.edition.is_some() && !self.tracking && !self.except_tracking {
+            bail!("--edition goes with --tracking");
+        }
         let criteria = ([&self.string, &self.glob, &self.regex, &self.list], &self.file, self.tracking);
         let except_texts = [&self.except_string, &self.except_glob, &self.except_regex, &self.except_list];
         let exceptions = (except_texts, &self.except_file, self.except_tracking);
+        let mut rules = Vec::new();
         for ((texts, files, tracking), except) in [(criteria, false), (exceptions, true)] {
             let kinds = [Criterion::String, Criterion::Glob, Criterion::Regex, Criterion::List]
                 .into_iter()
                 .zip(texts);
             let texts = kinds.flat_map(|(kind, texts)| texts.iter().map(move |text| kind(text.as_bytes())));
             let files = files.iter().map(|path| Criterion::File(path));
-            for criterion in texts.chain(files) {
-                recipe.add(criterion, except)?;
-            }
-            if tracking {
-                recipe.add_tracking(except, self.edition.unwrap_or(1))?;
-            }
+            rules.extend(texts.chain(files).map(|criterion| Rule::matching(criterion, except)));
+            rules.extend(tracking.then_some(Rule::Tracking { except, edition: self.edition.unwrap_or(1) }));
         }
-        if self.edition.is_some() && !self.tracking && !self.except_tracking {
-            bail!("--edition goes with --tracking");
-        }
-        self.add_rules(&mut recipe)?;
-        Ok(recipe)
+        Ok(rules)
     }
 
-    fn add_rules(&self, recipe: &mut Recipe) -> Result<()> {
-        type Rule = fn(&mut Recipe, &[u8], &[u8]) -> Result<(), querystring_engine::Error>;
-        for list in &self.lower_values {
-            recipe.lower_values(list.as_bytes())?;
-        }
+    fn rules(&self) -> Result<Vec<Rule>> {
+        let mut rules = self.criteria()?;
+        rules.extend(self.lower_values.iter().map(|list| Rule::LowerValues { list: list.as_bytes().into() }));
         for rule in &self.sort_values {
             // No name holds `=`.
             let (list, separator) = split_once(rule.as_bytes(), b'=').unwrap_or((rule.as_bytes(), b","));
-            recipe.sort_values(list, separator)?;
+            rules.push(Rule::SortValues { list: list.into(), separator: separator.into() });
         }
-        let rules: [(&str, _, Rule); 3] = [
-            ("--round-values 'w=360 800'", &self.round_values, Recipe::round_values),
-            ("--allow-values 'sort=new old'", &self.allow_values, Recipe::allow_values),
-            ("--drop-default page=1", &self.drop_default, Recipe::drop_default),
-        ];
-        for (example, texts, add) in rules {
-            for text in texts {
-                let (names, values) = split_once(text.as_bytes(), b'=')
-                    .with_context(|| format!("expected an =, as in {example}"))?;
-                add(recipe, names, values)?;
-            }
+        for (list, steps) in pairs(&self.round_values, "--round-values 'w=360 800'")? {
+            rules.push(Rule::RoundValues { list, steps });
         }
-        if self.lower_names {
-            recipe.lower_names()?;
+        for (list, values) in pairs(&self.allow_values, "--allow-values 'sort=new old'")? {
+            rules.push(Rule::AllowValues { list, values });
         }
+        for (name, value) in pairs(&self.drop_default, "--drop-default page=1")? {
+            rules.push(Rule::DropDefault { name, value });
+        }
+        rules.extend(self.lower_names.then_some(Rule::LowerNames));
         if self.tidy_path.is_some() || self.trailing.is_some() {
             let [slashes, dots, lower] = ["slashes", "dots", "lower"]
                 .map(|step| self.tidy_path.iter().flatten().any(|own| own == step));
-            recipe.tidy_path(Tidy { slashes, dots, lower, trailing: self.trailing.unwrap_or_default() });
+            rules.push(Rule::TidyPath(Tidy {
+                slashes,
+                dots,
+                lower,
+                trailing: self.trailing.unwrap_or_default(),
+            }));
         }
-        Ok(())
+        Ok(rules)
     }
+}
+
+/// Each of `texts`, split at its first `=`.
+fn pairs(texts: &[OsString], example: &str) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    let pair =
+        |text: &OsString| split_once(text.as_bytes(), b'=').map(|(left, right)| (left.into(), right.into()));
+    texts.iter().map(|text| pair(text).with_context(|| format!("expected an =, as in {example}"))).collect()
 }

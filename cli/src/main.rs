@@ -1,9 +1,9 @@
 //! The `querystring` command. `docs/command.md` is its manual.
 
+mod advice;
 mod arguments;
 mod bytes;
 mod check;
-mod choices;
 mod filter;
 mod input;
 mod json;
@@ -11,7 +11,6 @@ mod logs;
 mod manual;
 mod messages;
 mod normalise;
-mod recipe;
 mod report;
 mod site;
 mod vcl;

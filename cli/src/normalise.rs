@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
+use querystring_engine::policy::Definition;
 use querystring_engine::{Answer, Buffer, Decision, Explainer, Fate, Mode, Quoted, Sink, Url};
 
 use crate::arguments::{Filtering, Urls};
@@ -24,7 +25,7 @@ pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) ->
     let plan = arguments.filter.plan()?;
     let (site, mut buffer, mut needs_host) = (plan.compile()?, Buffer::default(), plan.goes_by_host());
     let explainers =
-        plan.recipes.iter().filter(|_| arguments.explain).map(|recipe| recipe.builder.explainer());
+        plan.policy.filters.iter().filter(|_| arguments.explain).map(|filter| filter.builder()?.explainer());
     let explainers = explainers.collect::<Result<Vec<_>, _>>()?;
     for_each_url(&arguments.urls, out, |written, out| {
         // Varnish takes the scheme and the host off, and the routes see the rest.
@@ -57,12 +58,13 @@ pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) ->
         let Some(route) = route else {
             return writeln!(out, "  left alone: leave() matches it, or no use() does");
         };
-        if plan.routings.len() > 1 {
-            writeln!(out, "  filter   {}", plan.recipes[route.filter().0].wording.name)?;
+        let place = route.filter().place();
+        let Definition { name, settings, .. } = &plan.policy.filters[place];
+        if plan.policy.routes.len() > 1 {
+            writeln!(out, "  filter   {name}")?;
         }
-        let settings = plan.recipes[route.filter().0].wording.settings;
         let is_cut = settings.repair || settings.options.keep_fragment;
-        explain(&explainers[route.filter().0], url, route.mode(), is_cut, out)
+        explain(&explainers[place], url, route.mode(), is_cut, out)
     })
 }
 

@@ -1,12 +1,12 @@
-//! The filters that the command line asks for, and which requests each is for.
-
-use std::ops::Deref;
-use std::sync::Arc;
+//! The policy that the command line asks for, and the keys that it gives.
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Error, Filter, FilterBuilder, LoadBudget, Mode, Route, Routes, Url};
+use querystring_engine::policy::{
+    Compiled, Definition, Draft, Handle, Leave, Policy, Routing, Rule, Settings, Use,
+};
+use querystring_engine::{Buffer, Mode, Options, Order, Route, Url};
 
-use crate::recipe::{Recipe, literal};
+use crate::advice::Advised;
 
 /// How keys reach the cache.
 #[derive(Clone, Copy, PartialEq)]
@@ -16,150 +16,68 @@ pub(crate) enum Wiring {
     ByHand,
 }
 
-/// A call of `use` or `leave`.
-#[derive(Clone)]
-pub(crate) struct Routing {
-    pub(crate) paths: Vec<u8>,
-    pub(crate) hosts: Vec<u8>,
-    pub(crate) target: Target,
-}
-
-#[derive(Clone)]
-pub(crate) enum Target {
-    Leave {
-        names: Vec<u8>,
-    },
-    /// With the place of its recipe.
-    Filter {
-        recipe: usize,
-        mode: Mode,
-        key_only: bool,
-        return_tags: bool,
-        tag_hosts: Vec<u8>,
-    },
-}
-
 pub(crate) struct Plan {
-    pub(crate) recipes: Vec<Recipe>,
-    pub(crate) routings: Vec<Routing>,
+    pub(crate) policy: Policy,
     pub(crate) wiring: Wiring,
 }
 
-/// A filter that knows the place of its recipe.
-pub(crate) struct Numbered(pub(crate) usize, Arc<Filter>);
-
-impl Deref for Numbered {
-    type Target = Filter;
-
-    fn deref(&self) -> &Filter {
-        &self.1
-    }
-}
-
-impl Routing {
-    pub(crate) fn everywhere(target: Target) -> Self {
-        Self { paths: b"*".into(), hosts: b"*".into(), target }
-    }
-
-    pub(crate) fn add_to(&self, routes: &mut Routes<Numbered>, filters: &[Arc<Filter>]) -> Result<(), Error> {
-        match self.target {
-            Target::Leave { ref names } => routes.leave(&self.paths, names, &self.hosts),
-            Target::Filter { recipe, mode, key_only, ref tag_hosts, .. } => {
-                let route = Route::new(Numbered(recipe, Arc::clone(&filters[recipe])), mode);
-                let route = routes.with_tag_hosts(route.key_only(key_only), tag_hosts)?;
-                routes.add(&self.paths, &self.hosts, route)
-            }
-        }
-    }
-
-    /// The statement.
-    pub(crate) fn vcl(&self, recipes: &[Recipe]) -> String {
-        let list = |name: &str, list: &[u8], default: &[u8]| {
-            (list != default).then(|| format!("{name} = {}", literal(list)))
-        };
-        let mut arguments = vec![list("paths", &self.paths, b"*"), list("hosts", &self.hosts, b"*")];
-        let call = match &self.target {
-            Target::Leave { names } => {
-                arguments.push(list("names", names, b""));
-                "querystring.leave".into()
-            }
-            &Target::Filter { recipe, mode, key_only, return_tags, ref tag_hosts } => {
-                let flags = [
-                    ("mode = keep", mode == Mode::Keep),
-                    ("key_only = true", key_only),
-                    ("return_tags = false", !return_tags),
-                ];
-                arguments.extend(flags.map(|(flag, is_given)| is_given.then(|| flag.into())));
-                arguments.push(list("tag_hosts", tag_hosts, b""));
-                format!("{}.use", recipes[recipe].wording.name)
-            }
-        };
-        format!("{call}({});", arguments.into_iter().flatten().collect::<Vec<_>>().join(", "))
-    }
+/// `order = php` alone.
+pub(crate) fn sorting() -> Options {
+    Options { order: Some(Order::Php), ..Options::default() }
 }
 
 impl Plan {
-    /// One filter for every request, in the mode of its wording.
-    pub(crate) fn single(recipe: Recipe, wiring: Wiring, key_only: bool) -> Self {
-        let target = Target::Filter {
-            recipe: 0,
-            mode: recipe.wording.mode,
-            key_only,
-            return_tags: true,
-            tag_hosts: Vec::new(),
-        };
-        Self { recipes: vec![recipe], routings: vec![Routing::everywhere(target)], wiring }
+    /// One filter for every request.
+    pub(crate) fn single(filter: Definition, mode: Mode, key_only: bool, wiring: Wiring) -> Self {
+        let route = Routing::Use(0, Use { key_only, ..Use::everywhere(mode) });
+        Self { policy: Policy { filters: vec![filter], routes: vec![route] }, wiring }
     }
 
     /// The preset, as the README uses it.
-    pub(crate) fn starter(repair: bool, edition: i64) -> Result<Self> {
-        Ok(Self::single(Recipe::preset(repair, edition)?, Wiring::Include, false))
+    pub(crate) fn starter(repair: bool, edition: i64) -> Self {
+        let mut filter = Definition::new("qf", Settings { repair, ..sorting().into() });
+        filter.rules.push(Rule::Tracking { except: false, edition });
+        Self::single(filter, Mode::Drop, false, Wiring::Include)
     }
 
     pub(crate) fn goes_by_host(&self) -> bool {
-        self.routings.iter().any(|routing| routing.hosts != b"*")
+        self.policy.routes.iter().any(|routing| {
+            let (Routing::Use(_, Use { hosts, .. }) | Routing::Leave(Leave { hosts, .. })) = routing;
+            hosts != b"*"
+        })
+    }
+
+    /// The filter at this place, in the mode of its first route.
+    pub(crate) fn advised(&self, place: usize) -> Advised {
+        let mode = self.policy.routes.iter().find_map(|routing| match routing {
+            Routing::Use(filter, route) if *filter == place => Some(route.mode),
+            _ => None,
+        });
+        Advised { filter: self.policy.filters[place].clone(), mode: mode.unwrap_or(Mode::Drop) }
     }
 
     /// With every filter changed so.
-    pub(crate) fn changed(mut self, change: impl Fn(FilterBuilder) -> FilterBuilder) -> Self {
-        self.recipes = self
-            .recipes
-            .into_iter()
-            .map(|recipe| Recipe { builder: change(recipe.builder), ..recipe })
-            .collect();
+    pub(crate) fn changed(mut self, change: impl Fn(&mut Settings)) -> Self {
+        self.policy.filters.iter_mut().for_each(|filter| change(&mut filter.settings));
         self
     }
 
-    pub(crate) fn filters(&self) -> Result<Vec<Arc<Filter>>> {
-        self.recipes.iter().map(|recipe| Ok(Arc::new(recipe.builder.build()?))).collect()
-    }
-
     pub(crate) fn compile(&self) -> Result<Site> {
-        let (mut routes, filters) = (Routes::new(LoadBudget::default()), self.filters()?);
-        self.routings.iter().try_for_each(|routing| routing.add_to(&mut routes, &filters))?;
-        Ok(Site { tidies_first: self.wiring == Wiring::Include && routes.any_tidies(), routes })
+        Ok(Site { compiled: Draft::of(&self.policy)?.finish(), wiring: self.wiring })
     }
 }
 
 pub(crate) struct Site {
-    pub(crate) routes: Routes<Numbered>,
-    tidies_first: bool,
+    pub(crate) compiled: Compiled,
+    pub(crate) wiring: Wiring,
 }
 
 impl Site {
-    fn find(&self, host: &[u8], url: &[u8]) -> Option<&Route<Numbered>> {
-        self.routes.find(|| host, Url::new(url)).0
-    }
-
     /// The URL as the include hands it to the site's rules, if that is another; and its route.
-    pub(crate) fn route(&self, host: &[u8], url: &[u8]) -> (Option<Vec<u8>>, Option<&Route<Numbered>>) {
-        let route = self.find(host, url);
-        match route.filter(|_| self.tidies_first).map(|route| route.result(Route::tidy, url)) {
-            Some(tidied) if tidied != url => {
-                let route = self.find(host, &tidied);
-                (Some(tidied), route)
-            }
-            _ => (None, route),
+    pub(crate) fn route(&self, host: &[u8], url: &[u8]) -> (Option<Vec<u8>>, Option<&Route<Handle>>) {
+        match self.wiring {
+            Wiring::Include => self.compiled.routes.tidy_and_find(host, Url::new(url)),
+            Wiring::ByHand => (None, self.compiled.routes.find(|| host, Url::new(url)).0),
         }
     }
 

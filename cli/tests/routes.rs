@@ -68,3 +68,20 @@ fn what_would_keep_a_filter_from_its_requests_gets_a_warning_with_the_line() {
     }
     assert_eq!(applied(&by_hand("set req.url = f.apply();"), "/?a&"), ["/?a\n", ""]);
 }
+
+#[test]
+fn all_the_filters_of_a_vcl_share_one_budget_as_in_the_module() {
+    let folder = tempfile::tempdir().unwrap();
+    let (list, file) = (folder.path().join("list"), folder.path().join("main.vcl"));
+    std::fs::write(&list, " ".repeat(4 << 20)).unwrap();
+    let filter = |n| format!("new f{n} = querystring.filter(); f{n}.add_file(\"{}\");\n", list.display());
+    let run = |last: &str| {
+        let filters: String = (0..16).map(filter).collect();
+        std::fs::write(&file, format!("import querystring; sub vcl_init {{ {filters} {last} }}")).unwrap();
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_querystring"));
+        command.args(["apply", "--filter", "f0", "/", "--vcl"]).arg(&file).output().unwrap()
+    };
+    assert!(run("").status.success());
+    let refusal = run(r#"new last = querystring.filter(); last.add_string("a");"#).stderr;
+    assert!(String::from_utf8(refusal).unwrap().contains("main.vcl:17: string \"a\": too large to compile"));
+}

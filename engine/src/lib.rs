@@ -45,6 +45,8 @@ pub use calls::functions::{clean, count, querysort, remove, sort};
 pub use calls::include;
 pub use calls::listed::apply_list;
 pub use calls::no_vary_search::{Basis, Delivery, Lesson, NoVarySearch, Response};
+#[doc(hidden)]
+pub use calls::policy;
 pub use calls::single::{add, get, get_decoded, set};
 pub use calls::site::{Location, Route, Routes};
 pub use error::{Error, Quoted, Warning};

@@ -97,3 +97,20 @@ pub enum Trailing {
     /// All go, but from the root.
     Strip,
 }
+
+/// All that is said of a filter when it is created.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Settings {
+    /// How it compares, sorts and thins.
+    pub options: Options,
+    /// How it respells escapes.
+    pub escapes: Escapes,
+    /// Whether it cuts a fragment off, and takes `amp;` off the start of names.
+    pub repair: bool,
+}
+
+impl From<Options> for Settings {
+    fn from(options: Options) -> Self {
+        Self { options, ..Self::default() }
+    }
+}

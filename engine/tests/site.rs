@@ -1,9 +1,10 @@
 //! Routes, tags and `Location`, against the model and against the `url` crate, which reads URLs as browsers do.
 
 use fastrand::Rng;
-use querystring_engine::{Filter, LoadBudget, Location, Mode, Route, Routes, Url};
+use querystring_engine::policy::Draft;
+use querystring_engine::{Buffer, Filter, LoadBudget, Location, Mode, Route, Routes, Url};
 use querystring_testkit::generate::{self, word, words};
-use querystring_testkit::model::{Model, fnmatch, list_entries};
+use querystring_testkit::model::{Model, routes};
 use querystring_testkit::{corpus, shown};
 
 const HOST: &[u8] = b"example.com";
@@ -52,42 +53,30 @@ fn a_location_that_we_call_ours_leads_a_browser_to_that_very_url() {
 
 #[test]
 fn the_first_route_that_matches_is_chosen_unless_the_request_is_left() {
-    let has = |list: &str, subject: &str| {
-        list_entries(list.as_bytes()).iter().any(|entry| fnmatch(entry, subject.as_bytes()))
-    };
-    let filters: Vec<Filter> = (0..4).map(|_| corpus::workload("starter").1.filter()).collect();
     let (mut rng, mut outcomes) = (Rng::with_seed(1), std::collections::HashSet::new());
-    for _ in 0..2000 {
-        let mut lists = |names| {
-            [word(&mut rng, "/a /a/* *.js,/b /A* /*"), word(&mut rng, "* * h *.h,g"), word(&mut rng, names)]
-        };
-        let (left, used) = ([lists("sig x* ,"), lists("sig")], [lists(""), lists(""), lists(""), lists("")]);
-        let mut routes = Routes::new(LoadBudget::default());
-        for [paths, hosts, names] in left {
-            routes.leave(paths.as_bytes(), names.as_bytes(), hosts.as_bytes()).unwrap();
-        }
-        for ([paths, hosts, _], filter) in used.iter().zip(&filters) {
-            routes.add(paths.as_bytes(), hosts.as_bytes(), Route::new(filter, Mode::Drop)).unwrap();
-        }
-        for _ in 0..20 {
-            let (path, host) =
-                (word(&mut rng, "/a /a/b /A /b /%61 /a/c.js"), word(&mut rng, "h H:80 g w.h hh"));
-            let (written, name) = [("q", "q"), ("S%69g", "sig"), ("Xy", "xy")][rng.usize(..3)];
-            let takes = |[paths, hosts, names]: &[&str; 3]| {
-                has(paths, path)
-                    && has(hosts, host.to_lowercase().trim_end_matches(":80"))
-                    && (list_entries(names.as_bytes()).is_empty() || has(names, name))
-            };
-            let expected = used.iter().position(takes).filter(|_| !left.iter().any(takes));
-            let url = format!("{path}?a=sig&{written}=1");
-            let found = routes.find(|| host.as_bytes(), Url::new(url.as_bytes())).0;
-            let found =
-                found.and_then(|route| filters.iter().position(|own| std::ptr::eq(own, *route.filter())));
-            assert_eq!(found, expected, "{host}{url} with {left:?} and {used:?}");
+    for _ in 0..500 {
+        let (policy, definitions) = generate::policy(&mut rng);
+        let compiled = Draft::of(&policy).unwrap().finish();
+        for _ in 0..40 {
+            let (host, url, mut buffer) =
+                (generate::host(&mut rng), generate::request_target(&mut rng), Buffer::default());
+            let url = &url[usize::from(url.starts_with(b"//"))..];
+            let found = compiled.routes.find(|| host.as_bytes(), Url::new(url)).0;
+            let found = found.map(|route| (route.filter().place(), route.mode()));
+            assert_eq!(
+                found,
+                routes::find(&policy, host, url),
+                "{host}{} with {:?}",
+                shown(url),
+                policy.routes
+            );
             outcomes.insert(found);
+            let answer = compiled.routes.key(None, host.as_bytes(), Url::new(url), &mut buffer);
+            let key = buffer.read(Url::new(url), answer).unwrap();
+            assert_eq!(shown(key), shown(routes::key(&policy, &definitions, host, url)), "{}", shown(url));
         }
     }
-    assert_eq!(outcomes.len(), 5);
+    assert_eq!(outcomes.len(), 9);
 }
 
 #[test]

@@ -1,9 +1,9 @@
-//! The command's VCL lexer: its tokens, written out with comments between them, read as the same tokens.
+//! The VCL lexer: its tokens, written out with comments between them, read as the same tokens.
 
 #![no_main]
 
-#[expect(dead_code, reason = "the command uses the rest")]
-#[path = "../../cli/src/vcl/lexer.rs"]
+#[expect(dead_code, reason = "the reader uses the rest")]
+#[path = "../../policy/src/lexer.rs"]
 mod lexer;
 
 use std::path::Path;

@@ -23,7 +23,7 @@ impl<'a> Context<'a> {
 
     /// For the functions that varnish-rs leaves out, or whose types it changes between releases.
     #[inline]
-    pub(super) fn raw(self) -> *const bindings::vrt_ctx {
+    pub(crate) fn raw(self) -> *const bindings::vrt_ctx {
         ptr::from_ref(self.0).cast()
     }
 

@@ -1,11 +1,13 @@
 //! What happens when a VCL that imports the module is loaded or discarded.
 
 use std::ffi::c_int;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::adapter::Context;
 use crate::bindings::{VCL_EVENT_DISCARD, VCL_EVENT_LOAD, vcl_event_e, vmod_priv};
 use crate::site::Site;
-use crate::{call, counters, filter_object};
+use crate::{call, counters};
 
 /// What Varnish keeps for the module in each VCL. From its load to its discarding, that is a [`Site`].
 #[repr(transparent)]
@@ -19,19 +21,30 @@ impl Vcl {
     }
 }
 
+/// Varnish loads one VCL at a time, and a constructor is not told which.
+static LOADING: AtomicPtr<Site> = AtomicPtr::new(std::ptr::null_mut());
+
+/// # Safety
+///
+/// The caller is in `vcl_init`, and does not use the result once that VCL is discarded.
+pub(super) unsafe fn loading<'a>() -> Option<&'a Site> {
+    // SAFETY: that VCL's load was the latest, and has set it.
+    unsafe { LOADING.load(Relaxed).as_ref() }
+}
+
 #[unsafe(no_mangle)]
-extern "C" fn vmod_event(_ctx: Context<'_>, vcl: &mut Vcl, event: vcl_event_e) -> c_int {
+extern "C" fn vmod_event(ctx: Context<'_>, vcl: &mut Vcl, event: vcl_event_e) -> c_int {
     static ONCE: std::sync::Once = std::sync::Once::new();
     ONCE.call_once(call::report_panics_briefly);
-    filter_object::renew_budget();
     match event {
         VCL_EVENT_LOAD => {
             counters::on_load();
-            vcl.0.priv_ = Box::into_raw(Box::new(Site::new())).cast();
+            vcl.0.priv_ = Box::into_raw(Site::new()).cast();
+            LOADING.store(vcl.0.priv_.cast(), Relaxed);
         }
         VCL_EVENT_DISCARD if !vcl.0.priv_.is_null() => {
             // SAFETY: the load made it, and `vcl_fini` has run.
-            drop(unsafe { Box::<Site>::from_raw(std::mem::take(&mut vcl.0.priv_).cast()) });
+            unsafe { Box::<Site>::from_raw(std::mem::take(&mut vcl.0.priv_).cast()) }.discard(ctx);
             counters::on_discard();
         }
         _ => {}

@@ -1,12 +1,11 @@
-//! The methods of `querystring.filter`.
+//! Creating a `querystring.filter`, giving it a route, and calling it.
 
-use std::ffi::{OsStr, c_uint};
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::ffi::c_uint;
 
-use querystring_engine::{Answer, Criterion, Error, Filter, FilterBuilder, Mode, Route, Sink, Tidy, Url};
+use querystring_engine::policy::{Routing, Use};
+use querystring_engine::{Answer, Filter, Mode, Sink, Url};
 
-use super::event::Vcl;
+use super::event;
 use crate::adapter::Context;
 use crate::arguments;
 use crate::bindings::{
@@ -15,7 +14,7 @@ use crate::bindings::{
     arg_vmod_querystring_filter_extract as ExtractArgs, arg_vmod_querystring_filter_matches as MatchesArgs,
 };
 use crate::call::{Call, VclString};
-use crate::filter_object::{Compiled, FilterObject};
+use crate::filter_object::FilterObject;
 
 #[unsafe(no_mangle)]
 extern "C" fn vmod_filter__init(
@@ -26,11 +25,13 @@ extern "C" fn vmod_filter__init(
 ) {
     let call = Call::function(ctx, "filter");
     let name = String::from_utf8_lossy(name.bytes().unwrap_or_default());
-    // A subroutine with `new` in it can be called twice. The first object is still to be sealed.
+    // A subroutine with `new` in it can be called twice. The policy holds the first object.
     if object.is_some() {
         return call.fail(format_args!("{name} has already been created"));
     }
-    *object = call.contain(|| FilterObject::new(&call, &name, arguments::builder(args)));
+    // SAFETY: `new` runs in the `vcl_init` of the VCL that is being loaded.
+    *object = call
+        .contain(|| unsafe { FilterObject::new(&call, event::loading()?, &name, arguments::settings(args)) });
 }
 
 #[unsafe(no_mangle)]
@@ -40,7 +41,7 @@ extern "C" fn vmod_filter__fini(object: &mut Option<Box<FilterObject>>) {
 
 /// Runs `body` as a method of `object`, which is null if VCL has not reached its `new` yet.
 #[inline]
-fn method<T>(
+pub(super) fn method<T>(
     ctx: Context<'_>,
     object: Option<&FilterObject>,
     name: &'static str,
@@ -53,162 +54,10 @@ fn method<T>(
     Some(body(object, &object.call(ctx, name)))
 }
 
-fn add(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    name: &'static str,
-    addition: impl FnOnce(&mut FilterBuilder) -> Option<Result<(), Error>>,
-) {
-    method(ctx, object, name, |object, call| {
-        call.contain(|| {
-            object.add(call, addition);
-            Some(())
-        })
-    });
-}
-
-fn add_criterion(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    name: &'static str,
-    criterion: Option<Criterion<'_>>,
-    except: c_uint,
-) {
-    add(ctx, object, name, |builder| Some(builder.add(criterion?, except != 0)));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_lower_values(ctx: Context<'_>, object: Option<&FilterObject>, list: VclString) {
-    add(ctx, object, "lower_values", |builder| Some(builder.lower_values(list.bytes()?)));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_sort_values(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    list: VclString,
-    separator: VclString,
-) {
-    add(ctx, object, "sort_values", |builder| Some(builder.sort_values(list.bytes()?, separator.bytes()?)));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_allow_values(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    list: VclString,
-    values: VclString,
-) {
-    add(ctx, object, "allow_values", |builder| Some(builder.allow_values(list.bytes()?, values.bytes()?)));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_round_values(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    list: VclString,
-    steps: VclString,
-) {
-    add(ctx, object, "round_values", |builder| Some(builder.round_values(list.bytes()?, steps.bytes()?)));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_drop_default(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    name: VclString,
-    value: VclString,
-) {
-    add(ctx, object, "drop_default", |builder| Some(builder.drop_default(name.bytes()?, value.bytes()?)));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_lower_names(ctx: Context<'_>, object: Option<&FilterObject>) {
-    add(ctx, object, "lower_names", |builder| Some(builder.lower_names()));
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_tidy_path(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    slashes: c_uint,
-    dots: c_uint,
-    lower: c_uint,
-    trailing: VCL_ENUM,
-) {
-    let trailing = arguments::trailing(trailing);
-    add(ctx, object, "tidy_path", |builder| {
-        builder.tidy_path(Tidy { slashes: slashes != 0, dots: dots != 0, lower: lower != 0, trailing });
-        Some(Ok(()))
-    });
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_string(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    string: VclString,
-    except: c_uint,
-) {
-    add_criterion(ctx, object, "add_string", string.bytes().map(Criterion::String), except);
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_glob(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    glob: VclString,
-    except: c_uint,
-) {
-    add_criterion(ctx, object, "add_glob", glob.bytes().map(Criterion::Glob), except);
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_regex(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    regex: VclString,
-    except: c_uint,
-) {
-    add_criterion(ctx, object, "add_regex", regex.bytes().map(Criterion::Regex), except);
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_list(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    list: VclString,
-    except: c_uint,
-) {
-    add_criterion(ctx, object, "add_list", list.bytes().map(Criterion::List), except);
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_file(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    path: VclString,
-    except: c_uint,
-) {
-    let file = path.bytes().map(|path| Criterion::File(Path::new(OsStr::from_bytes(path))));
-    add_criterion(ctx, object, "add_file", file, except);
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn vmod_filter_add_tracking(
-    ctx: Context<'_>,
-    object: Option<&FilterObject>,
-    except: c_uint,
-    edition: VCL_INT,
-) {
-    add(ctx, object, "add_tracking", |builder| Some(builder.add_tracking(except != 0, edition)));
-}
-
 #[unsafe(no_mangle)]
 extern "C" fn vmod_filter_use(
     ctx: Context<'_>,
     object: Option<&FilterObject>,
-    vcl: &Vcl,
     paths: VclString,
     mode: VCL_ENUM,
     hosts: VclString,
@@ -217,12 +66,16 @@ extern "C" fn vmod_filter_use(
     tag_hosts: VclString,
 ) {
     method(ctx, object, "use", |object, call| {
-        // SAFETY: it goes to the routes of the object's own VCL.
-        let route = Route::new(unsafe { Compiled::new(object) }, arguments::mode(mode));
-        let route = route.key_only(key_only != 0).return_tags(return_tags != 0);
-        vcl.site().change(call, |routes| {
-            let (paths, hosts, tag_hosts) = (paths.bytes()?, hosts.bytes()?, tag_hosts.bytes()?);
-            Some(routes.with_tag_hosts(route, tag_hosts).and_then(|route| routes.add(paths, hosts, route)))
+        object.site().route(call, |draft| {
+            let arguments = Use {
+                paths: paths.to_vec()?,
+                mode: arguments::mode(mode),
+                hosts: hosts.to_vec()?,
+                key_only: key_only != 0,
+                return_tags: return_tags != 0,
+                tag_hosts: tag_hosts.to_vec()?,
+            };
+            Some(draft.route(Routing::Use(object.place, arguments)))
         });
     });
 }

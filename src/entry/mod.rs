@@ -19,4 +19,5 @@ mod event;
 mod filter;
 mod functions;
 mod no_vary_search;
+mod rules;
 mod site;

@@ -60,7 +60,7 @@ extern "C" fn vmod_no_vary_search_use(
     hosts: VclString,
 ) {
     if let Some((object, call)) = created(ctx, object, "use") {
-        vcl.site().change(&call, |routes| Some(routes.steer(paths.bytes()?, hosts.bytes()?, object.rules())));
+        vcl.site().route(&call, |draft| Some(draft.steer(paths.bytes()?, hosts.bytes()?, object.rules())));
     }
 }
 

@@ -1,23 +1,23 @@
-//! The routes of one VCL, and the driver of the engine's state machines. It decides nothing: it turns a subroutine
+//! The policy of one VCL, and the driver of the engine's state machines. It decides nothing: it turns a subroutine
 //! into an event, and carries out the answer.
 
+mod policy;
 mod progress;
-mod routing;
 mod task;
 
 use std::cell::RefCell;
 use std::ptr;
 
-use querystring_engine::include::{Event, Fetch, FetchEvent, FetchNext, Next, Visit};
+use querystring_engine::include::{Account, Event, Fetch, FetchEvent, FetchNext, Next, Visit};
+use querystring_engine::policy::Handle;
 
+pub use self::policy::Site;
 use self::progress::Progress;
-pub use self::routing::Site;
 use self::task::Transaction;
-use crate::adapter::{AtTaskEnd, Context, Return};
+use crate::adapter::{AtTaskEnd, Context, Return, Text};
 use crate::bindings as varnish;
 use crate::call::Call;
 use crate::counters::count;
-use crate::filter_object::Compiled;
 
 /// A task's state. It is kept in the task, where no header that a visitor sends can reach it.
 struct State<'a, M> {
@@ -35,7 +35,7 @@ impl<M> AtTaskEnd for State<'_, M> {
 #[inline]
 pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
     let Some(request) = call.ctx.request() else { return site.note_include() };
-    let task = Transaction { call: *call, request };
+    let task = Transaction { call: *call, request, counters: site.counters() };
     let event = match call.ctx.subroutine() {
         varnish::VCL_MET_RECV => Event::Recv,
         varnish::VCL_MET_HASH => Event::Hash,
@@ -54,17 +54,41 @@ pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
     drive_visit(site, event, &task);
 }
 
+/// What the include has done with the present request. `None` if the call has failed, or there is no room.
+pub(crate) fn explain<'a>(site: &'a Site, call: &Call<'a>) -> Option<Text<'a>> {
+    let Some(request) = call.ctx.req() else {
+        call.fail("it can only be called on the client's side");
+        return None;
+    };
+    let task = Transaction { call: *call, request, counters: site.counters() };
+    let account = match kept_visit(site, call.ctx) {
+        Some(state) => state.machine.borrow().account(&task),
+        None if site.has_include() => Account::foreseen(site.routes(), &task),
+        None => Account::without_include(),
+    };
+    // VCL will copy it into a header, perhaps through a `regsub`.
+    let whole = Some(account.to_string()).filter(|whole| call.ctx.has_room_for(4 * whole.len()));
+    call.store(whole.unwrap_or_else(|| account.cut().to_string()).as_bytes())
+}
+
+/// For the client's side.
+#[inline]
+fn kept_visit<'a>(
+    site: &'a Site,
+    ctx: Context<'a>,
+) -> Option<&'a State<'a, Visit<'a, Transaction<'a>, Handle>>> {
+    // SAFETY: on that side the site keeps only this.
+    unsafe { ctx.kept_for_task(ptr::from_ref(site).cast()) }
+}
+
 #[inline]
 fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
-    // SAFETY: on the client's side the site keeps only this.
-    let kept =
-        unsafe { ctx.kept_for_task::<State<Visit<Transaction, Compiled>>>(ptr::from_ref(site).cast()) };
-    let state = match kept {
+    let state = match kept_visit(site, ctx) {
         Some(state) => state,
         // A failure has rolled the request back, and may have been for lack of workspace.
         None if event == Event::Synth
-            && !ctx.has_room_for(2 * size_of::<State<Visit<Transaction, Compiled>>>()) =>
+            && !ctx.has_room_for(2 * size_of::<State<Visit<Transaction, Handle>>>()) =>
         {
             return;
         }
@@ -102,8 +126,7 @@ fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) {
 fn drive_fetch<'a>(site: &'a Site, event: FetchEvent, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
     // SAFETY: on the side of a fetch the site keeps only this.
-    let kept =
-        unsafe { ctx.kept_for_task::<State<Fetch<Transaction, Compiled>>>(ptr::from_ref(site).cast()) };
+    let kept = unsafe { ctx.kept_for_task::<State<Fetch<Transaction, Handle>>>(ptr::from_ref(site).cast()) };
     let Some(state) = kept.or_else(|| keep(site, &task.call, Fetch::new(site.routes(), task))) else {
         return;
     };

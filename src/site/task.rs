@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
-use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Round, Task};
+use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Round, Tally, Task};
 use querystring_engine::{Answer, Delivery, Sink, Url};
 
 use crate::adapter::{Beresp, FetchSettings, HeaderName, Request, Resp, Text};
 use crate::call::Call;
-use crate::counters::count;
+use crate::counters::{FilterCounters, count, count_for};
 use crate::rules_object::count_lesson;
 
 pub(super) struct Transaction<'a> {
     pub(super) call: Call<'a>,
     pub(super) request: Request<'a>,
+    pub(super) counters: &'a FilterCounters,
 }
 
 impl<'a> include::Text<'a> for Text<'a> {
@@ -90,6 +91,16 @@ impl<'a> Task<'a> for Transaction<'a> {
     fn note(&self, note: Note) {
         match note {
             Note::UrlChanged => count!(urls_changed),
+            Note::Hit(Tally { filter, is_changed, has_dropped_unknown }) => {
+                count_for!(self.counters, filter, hits);
+                is_changed.then(|| count_for!(self.counters, filter, changed_hits));
+                has_dropped_unknown.then(|| count_for!(self.counters, filter, unknown_dropped));
+            }
+            Note::Miss(Tally { filter, is_changed, has_dropped_unknown }) => {
+                count_for!(self.counters, filter, misses);
+                is_changed.then(|| count_for!(self.counters, filter, changed_misses));
+                has_dropped_unknown.then(|| count_for!(self.counters, filter, unknown_dropped));
+            }
             Note::Replayed(Round::AsSent) => count!(replays, replayed_as_sent),
             Note::Replayed(_) => count!(replays, replayed_for_key),
             Note::Followed => count!(redirects_followed),

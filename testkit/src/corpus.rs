@@ -129,11 +129,11 @@ pub fn workload(name: &str) -> (Call<'static>, Definition) {
         "no_repair" => (Call::Apply(Mode::Drop), unrepaired(php)),
         "bounded" => {
             let rules = [
-                Rule::Allow("sort".into(), "new price_*".into()),
-                Rule::Round("limit".into(), "10 50 100".into()),
-                Rule::Default("page".into(), "1".into()),
+                Rule::AllowValues { list: "sort".into(), values: "new price_*".into() },
+                Rule::RoundValues { list: "limit".into(), steps: "10 50 100".into() },
+                Rule::DropDefault { name: "page".into(), value: "1".into() },
                 Rule::LowerNames,
-                Rule::Tidy(Tidy { slashes: true, dots: true, ..Tidy::default() }),
+                Rule::TidyPath(Tidy { slashes: true, dots: true, ..Tidy::default() }),
             ];
             (Call::Apply(Mode::Drop), rules.into_iter().fold(starter(php).1, Definition::with_rule))
         }

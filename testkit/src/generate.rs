@@ -1,7 +1,8 @@
 //! Random inputs, built from few pieces so that ties, matches and corner cases are common.
 
 use fastrand::Rng;
-use querystring_engine::{Escapes, Occurrence, Options, Order, Subject, Tidy, Trailing};
+use querystring_engine::policy::{Leave, Policy, Routing, Use};
+use querystring_engine::{Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
 
 use crate::definition::{Definition, Kind, Rule};
 
@@ -141,19 +142,65 @@ pub fn definition(rng: &mut Rng) -> Definition {
 }
 
 fn bounding_rule(rng: &mut Rng) -> Rule {
-    let names = word(rng, "* a a b a*,b *[] A id,s,_").to_owned();
+    let list = word(rng, "* a a b a*,b *[] A id,s,_").into();
     match rng.u8(..6) {
-        0 => Rule::Allow(names, words(rng, "a, b, A, 1, 10, * a* *1 %20 + %2A %61 , ,", 8)),
-        1 => Rule::Round(names, word(rng, "1 0,9,10 100,007,1 123456789012345678901234567890,9").into()),
-        2 | 3 => Rule::Default(word(rng, "a a b A a[] a.b s").into(), word(rng, "a b 1 A ").into()),
+        0 => Rule::AllowValues {
+            list,
+            values: words(rng, "a, b, A, 1, 10, * a* *1 %20 + %2A %61 , ,", 8).into(),
+        },
+        1 => Rule::RoundValues {
+            list,
+            steps: word(rng, "1 0,9,10 100,007,1 123456789012345678901234567890,9").into(),
+        },
+        2 | 3 => Rule::DropDefault {
+            name: word(rng, "a a b A a[] a.b s").into(),
+            value: word(rng, "a b 1 A ").into(),
+        },
         4 => Rule::LowerNames,
-        _ => Rule::Tidy(Tidy {
+        _ => Rule::TidyPath(Tidy {
             slashes: rng.bool(),
             dots: rng.u8(..4) > 0,
             lower: rng.bool(),
             trailing: [Trailing::Keep, Trailing::Add, Trailing::Strip][rng.usize(..3)],
         }),
     }
+}
+
+/// Up to four filters, each with a route, and the definitions of those filters.
+pub fn policy(rng: &mut Rng) -> (Policy, Vec<Definition>) {
+    let list = |rng: &mut Rng, entries: &str| {
+        [word(rng, entries), word(rng, entries)][..rng.usize(1..3)].join(" ").into_bytes()
+    };
+    let reach = |rng: &mut Rng| {
+        let paths = list(rng, "* * /p /p* /path* /a* *th */a/* /*B*B* /*/ //* /a/*B *%2*");
+        (paths, list(rng, "* * * a.test B.test *.test www.* *.a.* w*.b.*t"))
+    };
+    let definitions: Vec<Definition> = (0..rng.usize(1..5)).map(|_| definition(rng)).collect();
+    let mut policy = Policy::default();
+    for (filter, definition) in definitions.iter().enumerate() {
+        policy.filters.push(definition.named(&format!("f{filter}")));
+        let is_all = |list: &[u8]| list.split(|&byte| byte == b' ').any(|entry| entry == b"*");
+        let may_take_all = filter + 1 == definitions.len();
+        let mut reaches = std::iter::repeat_with(|| reach(rng));
+        let (paths, hosts) =
+            reaches.find(|(paths, hosts)| may_take_all || !is_all(paths) || !is_all(hosts)).unwrap();
+        let (mode, key_only, return_tags) =
+            (if rng.u8(..3) == 0 { Mode::Keep } else { Mode::Drop }, rng.bool(), rng.bool());
+        let tag_hosts = word(rng, " *.test").into();
+        policy
+            .routes
+            .push(Routing::Use(filter, Use { paths, mode, hosts, key_only, return_tags, tag_hosts }));
+        while rng.u8(..3) == 0 {
+            let ((paths, hosts), names) = (reach(rng), list(rng, " sess ID utm_* *9 *00* a*b"));
+            policy.routes.push(Routing::Leave(Leave { paths, names, hosts }));
+        }
+    }
+    (policy, definitions)
+}
+
+/// A `Host` for such a policy.
+pub fn host(rng: &mut Rng) -> &'static str {
+    word(rng, "a.test A.test:80 b.test www.a.test www.b.test other [::1]:8080")
 }
 
 /// A regex of common and rare syntax. PCRE2 may refuse it.

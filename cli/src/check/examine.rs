@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use querystring_engine::Quoted;
 
-use super::changes::{Change, Changer, Kind};
+use querystring_engine::policy::Cause;
+
+use super::changes::{Change, Changer};
 use super::control::MADE_UP;
 use super::finding::{Finding, Outcome};
 use super::likeness::{Leak, Likeness, lifetimes, likeness};
@@ -65,7 +67,7 @@ impl Examiner<'_> {
             let culprits = &self.finding.culprits;
             if is_page
                 && !culprits.is_empty()
-                && culprits.iter().all(|(change, _)| change.kind == Kind::Rounded)
+                && culprits.iter().all(|(change, _)| change.cause == Cause::Rounded)
             {
                 (self.finding.outcome, self.finding.detail) =
                     (Outcome::Rounded, "rounding is meant to change the page".into());

@@ -69,9 +69,9 @@ impl Finding {
         let pairs = accepted.iter().map(|text| text.split_once('@').unwrap_or((text, "*")));
         let names: Vec<&str> = pairs.filter(|(_, paths)| fits(paths, path)).map(|(name, _)| name).collect();
         let is_named = |(change, _): &(Change, _)| {
-            names.iter().any(|name| {
-                fits(name, &change.name) && !change.name.is_empty() || *name == change.kind.name()
-            })
+            names
+                .iter()
+                .any(|name| fits(name, &change.name) && !change.name.is_empty() || *name == change.label())
         };
         let are_named =
             self.outcome.is_harmful() && !self.culprits.is_empty() && self.culprits.iter().all(is_named);

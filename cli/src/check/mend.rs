@@ -2,56 +2,61 @@
 
 use std::collections::BTreeSet;
 
+use querystring_engine::policy::{Cause, Settings};
 use querystring_engine::{Escapes, Options, Quoted};
+use querystring_policy::print;
 
-use super::changes::{Change, Kind};
+use super::changes::Change;
+use crate::advice::Advised;
 use crate::bytes::before;
-use crate::recipe::{Settings, Wording};
 
-pub(super) fn described(Change { kind, name, .. }: &Change) -> String {
+pub(super) fn described(Change { cause, name, .. }: &Change) -> String {
     let name = Quoted(name);
-    match kind {
-        Kind::Clean => "dropping what has no name".into(),
-        Kind::Dropped => format!("dropping {name}"),
-        Kind::Empty => format!("dropping an empty {name}"),
-        Kind::Duplicate | Kind::Repeat => format!("dropping a second {name}"),
-        Kind::Values => format!("changing the value of {name}"),
-        Kind::Refused => format!("dropping a value of {name} that is not allowed"),
-        Kind::Default => format!("dropping the default of {name}"),
-        Kind::Rounded => format!("rounding the value of {name}"),
-        Kind::Path => "tidying the path".into(),
-        Kind::Names => "folding names to lower case".into(),
-        Kind::Repair => "repairing # or amp;".into(),
-        Kind::Escapes => "respelling escapes".into(),
-        Kind::Order => "reordering".into(),
+    match cause {
+        Cause::Nameless => "dropping what has no name".into(),
+        Cause::Criteria => format!("dropping {name}"),
+        Cause::Empty => format!("dropping an empty {name}"),
+        Cause::Duplicate | Cause::Repeat => format!("dropping a second {name}"),
+        Cause::Values => format!("changing the value of {name}"),
+        Cause::NotAllowed => format!("dropping a value of {name} that is not allowed"),
+        Cause::Default => format!("dropping the default of {name}"),
+        Cause::Rounded => format!("rounding the value of {name}"),
+        Cause::Path => "tidying the path".into(),
+        Cause::Names => "folding names to lower case".into(),
+        Cause::Repair => "repairing # or amp;".into(),
+        Cause::Escapes => "respelling escapes".into(),
+        Cause::Order => "reordering".into(),
     }
 }
 
 /// A line for `vcl_init` that stops the change everywhere, if one can. A `new` replaces the filter's own.
-pub(super) fn everywhere(change: &Change, wording: &Wording) -> Option<String> {
-    let settings @ Settings { options, escapes, .. } = wording.settings;
+pub(super) fn everywhere(change: &Change, advised: &Advised) -> Option<String> {
+    let settings @ Settings { options, escapes, .. } = advised.filter.settings;
     let with = |options| Settings { options, ..settings };
-    Some(wording.creation(match change.kind {
-        Kind::Dropped => return Some(wording.keeping(&change.name)),
-        // The mend is to take out or to widen a call.
-        Kind::Clean
-        | Kind::Refused
-        | Kind::Default
-        | Kind::Values
-        | Kind::Rounded
-        | Kind::Path
-        | Kind::Names => return None,
-        Kind::Empty => with(Options { drop_empty: false, ..options }),
-        Kind::Duplicate => with(Options { dedupe: None, ..options }),
-        Kind::Repeat => with(Options { uniq: false, ..options }),
-        Kind::Order => with(Options { order: None, ..options }),
-        Kind::Repair => Settings { repair: false, ..settings },
-        // The criteria were written for decoded names.
-        Kind::Escapes => Settings {
-            escapes: Escapes::Keep,
-            ..with(Options { decode: escapes != Escapes::Keep, ..options })
+    Some(print::creation(
+        &advised.filter.name,
+        match change.cause {
+            Cause::Criteria => return Some(advised.keeping(&change.name)),
+            // The mend is to take out or to widen a call.
+            Cause::Nameless
+            | Cause::NotAllowed
+            | Cause::Default
+            | Cause::Values
+            | Cause::Rounded
+            | Cause::Path
+            | Cause::Names => return None,
+            Cause::Empty => with(Options { drop_empty: false, ..options }),
+            Cause::Duplicate => with(Options { dedupe: None, ..options }),
+            Cause::Repeat => with(Options { uniq: false, ..options }),
+            Cause::Order => with(Options { order: None, ..options }),
+            Cause::Repair => Settings { repair: false, ..settings },
+            // The criteria were written for decoded names.
+            Cause::Escapes => Settings {
+                escapes: Escapes::Keep,
+                ..with(Options { decode: escapes != Escapes::Keep, ..options })
+            },
         },
-    }))
+    ))
 }
 
 /// The route that leaves the paths of these URLs alone. A byte that a list cannot hold becomes `*`.

@@ -42,7 +42,7 @@ const ONE_PAGE: &str = "one-page";
 
 pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     let mut origin = Origin::new(arguments)?;
-    let plan = arguments.filter.given()?.map_or_else(|| Plan::starter(true, 1), Ok)?;
+    let plan = arguments.filter.given()?.unwrap_or_else(|| Plan::starter(true, 1));
     let (changer, mut sampler) = (Changer::new(&plan)?, Sampler::default());
     let lines = logs::read(&arguments.logs, |batch| {
         batch.requests().for_each(|request| sampler.add(request, &origin.host(request.host), &changer));
@@ -81,7 +81,7 @@ pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Wr
     let one_page = "the origin gives one page for all paths, even one that is made up. It may want another --host or \
                     --header. If that is how the site works, give --accept one-page";
     let checked = Checked {
-        wordings: plan.recipes.into_iter().map(|recipe| recipe.wording).collect(),
+        plan,
         doubt: origin.end().or(is_one_page.then_some(one_page)).or(coverage.doubt),
         coverage,
         requests: origin.requests,

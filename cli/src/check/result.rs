@@ -11,7 +11,7 @@ use super::coverage::Coverage;
 use super::finding::{Finding, Outcome};
 use super::mend;
 use crate::json::{self, text};
-use crate::recipe::Wording;
+use crate::site::Plan;
 
 const MOST_LISTED: usize = 20;
 
@@ -23,8 +23,7 @@ pub(super) enum Verdict {
 }
 
 pub(super) struct Checked {
-    /// Those of the filters, as changes number them.
-    pub(super) wordings: Vec<Wording>,
+    pub(super) plan: Plan,
     pub(super) findings: Vec<Finding>,
     pub(super) coverage: Coverage,
     /// Why it cannot tell, beyond single URLs and changes.
@@ -85,7 +84,7 @@ impl Checked {
         writeln!(out, "  {}", example.detail)?;
         if let Some(change) = change.filter(|_| outcome.is_harmful()) {
             writeln!(out, "  at fault: {}", mend::described(change))?;
-            if let Some(line) = mend::everywhere(change, &self.wordings[change.filter]) {
+            if let Some(line) = mend::everywhere(change, &self.plan.advised(change.filter)) {
                 writeln!(out, "    in vcl_init:   {line}")?;
             }
             let urls = findings.iter().flat_map(|finding| &finding.culprits).filter(|(own, _)| own == change);
@@ -148,7 +147,7 @@ impl Checked {
     pub(super) fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
         let culprit = |(change, url): &(Change, Vec<u8>)| {
             let mut culprit = change_as_json(change);
-            culprit["mend"] = mend::everywhere(change, &self.wordings[change.filter]).into();
+            culprit["mend"] = mend::everywhere(change, &self.plan.advised(change.filter)).into();
             culprit["mend_for_path"] = mend::on_paths([&url[..]].into_iter()).into();
             culprit
         };
@@ -186,7 +185,7 @@ impl Checked {
 }
 
 pub(super) fn change_as_json(change: &Change) -> Value {
-    json!({ "change": change.kind.name(), "parameter": (!change.name.is_empty()).then(|| text(&change.name)) })
+    json!({ "change": change.label(), "parameter": (!change.name.is_empty()).then(|| text(&change.name)) })
 }
 
 pub(super) fn write_untried(untried: &[Change], out: &mut impl Write) -> io::Result<()> {

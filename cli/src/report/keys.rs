@@ -37,7 +37,7 @@ impl Keys {
         let respelled = |plan: &Plan| {
             plan.compile().map(|site| Respelled { site, keys: Distinct::default(), changes_a_key: false })
         };
-        let (site, plan) = (plan.compile()?, plan.changed(|builder| builder.repair(true)));
+        let (site, plan) = (plan.compile()?, plan.changed(|settings| settings.repair = true));
         Ok(Self {
             site,
             usual_host: usual_host.into(),
@@ -47,7 +47,7 @@ impl Keys {
             filtered: Distinct::default(),
             respelled: [
                 respelled(&plan)?,
-                respelled(&plan.changed(|builder| builder.escapes(Escapes::Form)))?,
+                respelled(&plan.changed(|settings| settings.escapes = Escapes::Form))?,
             ],
             doubles: Doubles::default(),
             first_warning: None,

@@ -1,9 +1,9 @@
 //! The plain spelling of URLs and names, and which names are trackers.
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Escapes, Filter, Mode, NEWEST_EDITION, Url};
+use querystring_engine::{Buffer, Escapes, Filter, FilterBuilder, Mode, NEWEST_EDITION, Options, Url};
 
-use crate::recipe::Settings;
+use crate::site::sorting;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Tracker {
@@ -22,13 +22,11 @@ pub(super) struct Names {
 impl Names {
     pub(super) fn new() -> Result<Self> {
         let matching = |edition| {
-            let mut builder = Settings::default().builder();
+            let mut builder = FilterBuilder::new(Options::default());
             builder.add_tracking(false, edition).and_then(|()| builder.build())
         };
         Ok(Self {
-            respelling: Settings { escapes: Escapes::Form, repair: true, ..Settings::sorting() }
-                .builder()
-                .build()?,
+            respelling: FilterBuilder::new(sorting()).escapes(Escapes::Form).repair(true).build()?,
             preset: matching(1)?,
             others: matching(NEWEST_EDITION.into())?,
             buffer: Buffer::default(),

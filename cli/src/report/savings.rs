@@ -2,12 +2,11 @@
 
 use anyhow::Result;
 use nohash_hasher::{IntMap, IntSet};
-use querystring_engine::{Mode, Route, Tidy, Trailing};
+use querystring_engine::{FilterBuilder, Mode, Options, Route, Tidy, Trailing};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::sample::{Page, Param, Sample, Size};
 use crate::bytes::form_decoded;
-use crate::recipe::Settings;
 
 /// Of fewer equal sizes, a default may be chance.
 const ENOUGH_PAGES: u64 = 3;
@@ -86,7 +85,7 @@ pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> 
     ];
     let mut best: Option<Saving> = None;
     for (call, tidy) in tidyings {
-        let mut builder = Settings::default().builder();
+        let mut builder = FilterBuilder::new(Options::default());
         builder.tidy_path(tidy);
         let route = Route::new(Box::new(builder.build()?), Mode::Drop);
         let saving = merged(call, &|page, params| {

@@ -3,20 +3,22 @@
 use std::fmt::Write;
 
 use anyhow::Result;
+use querystring_engine::policy::{Definition, Routing, Rule, Settings};
 use querystring_engine::{Explainer, Fate, Mode, NEWEST_EDITION, Subject, Url};
+use querystring_policy::print;
 
 use super::findings::Parameter;
 use super::names::{Names, Tracker};
 use super::savings::Saving;
 use super::verdict::Verdict;
-use crate::recipe::{Recipe, Settings, Wording};
-use crate::site::{Plan, Routing, Target};
+use crate::advice::Advised;
+use crate::site::Plan;
 
 pub(super) struct Snippet {
     /// The statements of the other filters, and those of all routes.
     others: Vec<String>,
     routes: Vec<String>,
-    wording: Wording,
+    advised: Advised,
     explainer: Explainer,
 }
 
@@ -31,42 +33,36 @@ enum Treatment {
 
 impl Snippet {
     pub(super) fn new(plan: &Plan) -> Result<Self> {
-        let place = |routing: &Routing| {
-            if let Target::Filter { recipe, .. } = routing.target { Some(recipe) } else { None }
-        };
-        let (last, none) =
-            (plan.routings.iter().rev().find_map(place), Recipe::new("qf", Settings::default()));
-        let recipe = last.map_or(&none, |place| &plan.recipes[place]);
+        let mut policy = plan.policy.clone();
+        let place =
+            |routing: &Routing| if let Routing::Use(filter, _) = routing { Some(*filter) } else { None };
+        let last = policy.routes.iter().rev().find_map(place);
+        let none = || Advised { filter: Definition::new("qf", Settings::default()), mode: Mode::Drop };
+        let mut advised = last.map_or_else(none, |place| plan.advised(place));
         // With no criteria both modes keep everything, and only one still does after an addition.
-        let mode = if recipe.has_criteria { recipe.wording.mode } else { Mode::Drop };
-        let route = |routing: &Routing| {
-            let mut routing = routing.clone();
-            if let (Target::Filter { recipe: own, mode, .. }, false) =
-                (&mut routing.target, recipe.has_criteria)
-            {
-                *mode = if Some(*own) == last { Mode::Drop } else { *mode };
+        if !advised.filter.rules.iter().any(Rule::is_criterion) {
+            advised.mode = Mode::Drop;
+            for routing in policy.routes.iter_mut().filter(|routing| place(routing) == last) {
+                if let Routing::Use(_, route) = routing {
+                    route.mode = Mode::Drop;
+                }
             }
-            routing.vcl(&plan.recipes)
-        };
-        let others = plan.recipes.iter().enumerate().filter(|(place, _)| Some(*place) != last);
+        }
+        let others = policy.filters.iter().enumerate().filter(|(place, _)| Some(*place) != last);
+        let routes = policy.routes.iter().map(|routing| print::route(&policy, routing));
         Ok(Self {
-            others: others.flat_map(|(_, other)| other.wording.statements()).collect(),
-            routes: plan
-                .routings
-                .iter()
-                .map(route)
-                .chain(last.is_none().then(|| "qf.use();".into()))
-                .collect(),
-            wording: Wording { mode, ..recipe.wording.clone() },
-            explainer: recipe.builder.explainer()?,
+            others: others.flat_map(|(_, other)| print::definition(other)).collect(),
+            routes: routes.chain(last.is_none().then(|| "qf.use();".into())).collect(),
+            explainer: advised.filter.builder()?.explainer()?,
+            advised,
         })
     }
 
     fn treatment(&self, parameter: &Parameter) -> Treatment {
         let url = [b"?", &parameter.name[..], b"=1"].concat();
-        match self.explainer.explain(Url::new(&url), self.wording.mode).first() {
+        match self.explainer.explain(Url::new(&url), self.advised.mode).first() {
             Some(decision) if decision.fate != Fate::Kept => Treatment::Drops,
-            Some(decision) if decision.criterion.is_some() && self.wording.mode == Mode::Drop => {
+            Some(decision) if decision.criterion.is_some() && self.advised.mode == Mode::Drop => {
                 Treatment::Protects
             }
             _ => Treatment::Keeps,
@@ -82,12 +78,12 @@ impl Snippet {
         names: &Names,
         logs: &str,
     ) -> String {
-        let mut lines: Vec<String> = self.others.iter().cloned().chain(self.wording.statements()).collect();
+        let own = print::definition(&self.advised.filter);
+        let mut lines = [&self.others[..], &own].concat();
         lines.extend(self.trackers(parameters, names));
         let saving = |Saving { call, keys_saved, evidence }: &Saving| {
-            let line = format!("{}.{call};", self.wording.name);
-            (!self.wording.additions.contains(&line))
-                .then(|| format!("{line}  # keys saved: {keys_saved}; {evidence}"))
+            let line = format!("{}.{call};", self.advised.filter.name);
+            (!own.contains(&line)).then(|| format!("{line}  # keys saved: {keys_saved}; {evidence}"))
         };
         let listed = parameters
             .iter()
@@ -128,24 +124,24 @@ impl Snippet {
                 parameter.evidence.sizes.different == 0 && self.treatment(parameter) == Treatment::Keeps
             },
         );
-        let (wording, except) = (&self.wording, self.wording.mode == Mode::Keep);
+        let (advised, except) = (&self.advised, self.advised.mode == Mode::Keep);
         let others = left.clone().filter(|parameter| names.tracker(&parameter.name) == Some(Tracker::Other));
         let mut statements = Vec::new();
         // Under `keep`, an exception would also overrule the trackers that the user allows on purpose.
         if !except && left.clone().any(|parameter| parameter.is_in_preset) {
             statements.push(format!(
                 "# {}  # the preset, of which the log has some",
-                wording.addition("tracking", &format!("edition = {NEWEST_EDITION}"), false)
+                advised.statement(&Rule::Tracking { except: false, edition: NEWEST_EDITION.into() })
             ));
         }
-        if except || wording.settings.options.subject == Subject::Param {
+        if except || advised.filter.settings.options.subject == Subject::Param {
             statements.extend(
-                others.map(|parameter| format!("# {}  # a tracker", wording.dropping(&parameter.name))),
+                others.map(|parameter| format!("# {}  # a tracker", advised.dropping(&parameter.name))),
             );
         } else if let list @ [_, ..] =
             &others.map(|parameter| String::from_utf8_lossy(&parameter.name)).collect::<Vec<_>>()[..]
         {
-            statements.push(wording.addition("list", &format!("\"{}\"", list.join(" ")), false));
+            statements.push(advised.statement(&Rule::List { list: list.join(" ").into(), except: false }));
         }
         statements
     }
@@ -153,7 +149,7 @@ impl Snippet {
     fn warning(&self, parameter: &Parameter) -> Option<String> {
         let different = parameter.evidence.sizes.different;
         (different > 0 && self.treatment(parameter) == Treatment::Drops)
-            .then(|| format!("{}  # sizes that differ: {different}", self.wording.keeping(&parameter.name)))
+            .then(|| format!("{}  # sizes that differ: {different}", self.advised.keeping(&parameter.name)))
     }
 
     fn candidate(&self, parameter: &Parameter) -> Option<String> {
@@ -162,7 +158,7 @@ impl Snippet {
         let (verdict, saved) = (parameter.verdict.name(), parameter.most_saved());
         let company = if saved == parameter.keys_saved { "" } else { ", with the busters beside it" };
         (is_candidate && self.treatment(parameter) == Treatment::Keeps).then(|| {
-            format!("{}  # {verdict}; keys saved: {saved}{company}", self.wording.dropping(&parameter.name))
+            format!("{}  # {verdict}; keys saved: {saved}{company}", self.advised.dropping(&parameter.name))
         })
     }
 }

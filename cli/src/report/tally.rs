@@ -5,7 +5,7 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Filter, Mode, NEWEST_EDITION, Url};
+use querystring_engine::{Buffer, Filter, FilterBuilder, Mode, NEWEST_EDITION, Url};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::distinct::Count;
@@ -19,8 +19,7 @@ use super::snippet::Snippet;
 use super::verdict::{Verdict, Verdicts};
 use crate::logs::{self, Batch, LogArguments, Summary};
 use crate::messages::warn;
-use crate::recipe::Settings;
-use crate::site::Plan;
+use crate::site::{Plan, sorting};
 
 pub(super) struct Tally {
     is_filter_given: bool,
@@ -40,15 +39,15 @@ impl Tally {
         let is_filter_given = given.is_some();
         let snippet = match &given {
             Some(plan) => Snippet::new(plan)?,
-            None => Snippet::new(&Plan::starter(true, NEWEST_EDITION.into())?)?,
+            None => Snippet::new(&Plan::starter(true, NEWEST_EDITION.into()))?,
         };
-        let plan = given.map_or_else(|| Plan::starter(false, 1), Ok)?;
+        let plan = given.unwrap_or_else(|| Plan::starter(false, 1));
         Ok(Self {
             is_filter_given,
             needs_host: host.is_none() && plan.goes_by_host(),
             snippet,
             keys: Keys::new(plan, host.unwrap_or_default())?,
-            sorting: Settings::sorting().builder().build()?,
+            sorting: FilterBuilder::new(sorting()).build()?,
             buffer: Buffer::default(),
             parameters: Parameters::default(),
             names: Names::new()?,

@@ -1,12 +1,10 @@
-//! Why each parameter stays or goes. The pipeline itself decides; this only watches it.
+//! Why each parameter stays or goes, with the criterion that says so.
 
+use super::causes::{Cause, Change, respelled};
 use super::filter::Filter;
-use crate::options::{Mode, Options};
-use crate::pipeline::{self, Step};
-use crate::query::sink::Buffer;
-use crate::query::url::Url;
+use crate::options::Mode;
+use crate::query::url::{Param, Url};
 use crate::steps::criteria::{Entry, FullTest, MatchBudget, Verdict};
-use crate::steps::respell::without_amp;
 
 /// A filter that can tell which of its criteria matched.
 pub struct Explainer {
@@ -44,7 +42,8 @@ pub enum Fate {
 }
 
 impl Explainer {
-    pub(super) fn new(filter: Filter, entries: &[Entry], options: Options) -> Self {
+    pub(super) fn new(filter: Filter, entries: &[Entry]) -> Self {
+        let options = filter.options;
         let (exceptions, others): (Vec<&Entry>, _) = entries.iter().partition(|entry| entry.except);
         let alone = |entry: &Entry| {
             (entry.to_string(), FullTest::new(&[Entry { except: false, ..entry.clone() }], options))
@@ -55,8 +54,7 @@ impl Explainer {
     /// The URL as the criteria see it: respelled, and with no fragment that is set aside or cut.
     /// A parameter whose value is not allowed is left as `=`.
     pub fn respelled(&self, url: Url<'_>) -> Vec<u8> {
-        let (respeller, url) = (self.filter.plan.respeller.as_deref(), self.filter.without_fragment(url));
-        pipeline::with_respelled(respeller, url, &mut Buffer::default(), |url| url.bytes.to_vec())
+        respelled(self.filter.plan.respeller.as_deref(), self.filter.without_fragment(url))
     }
 
     /// One decision for each parameter, in the URL's order. A part that `repair` cuts off has none.
@@ -70,42 +68,31 @@ impl Explainer {
     }
 
     fn decide<'a>(&self, url: Url<'a>, mode: Mode, criteria: &'a [(String, FullTest)]) -> Vec<Decision<'a>> {
-        let (plan, respelled) = (&self.filter.plan, self.respelled(url));
-        let mut steps = pipeline::watch(plan, self.filter.selection(mode), self.filter.without_fragment(url));
-        for (_, indexes) in &mut steps {
-            indexes.sort_unstable();
-        }
-        let is_cut = plan.keep_fragment || self.filter.respelling().repair;
-        let url = if is_cut { url.split_fragment().0 } else { url };
-        // Respelling neither adds nor removes a separator.
-        let params = url.params().zip(Url::new(&respelled).params()).enumerate();
-        let decisions =
-            params.filter(|(_, (written, _))| !written.bytes.is_empty()).map(|(index, (written, param))| {
-                let name = if self.filter.respelling().repair {
-                    without_amp(written.name())
-                } else {
-                    written.name()
+        let decide = |Change { written, respelled, cause, .. }| {
+            let matching = || {
+                let param = Param::alone(&respelled);
+                let matches = |alone: &FullTest| {
+                    alone.test(param, &mut MatchBudget::new(url.bytes.len())) == Verdict::Match
                 };
-                let by_rule =
-                    |rule| Decision { param: written.bytes, fate: Fate::Filtered, criterion: Some(rule) };
-                let fate = match steps.iter().find(|(_, indexes)| indexes.binary_search(&index).is_err()) {
-                    None => Fate::Kept,
-                    Some(_) if param.bytes == b"=" && !name.is_empty() => {
-                        return by_rule("its value is not allowed");
-                    }
-                    Some(_) if param.name_len == 0 => Fate::Nameless,
-                    Some(_) if plan.drop_empty && param.value() == Some(b"") => Fate::Empty,
-                    Some((Step::Select | Step::DropEmpty, _)) => Fate::Filtered,
-                    Some((Step::Dedupe, _)) => Fate::Duplicate,
-                    Some((Step::Uniq, _)) => Fate::Repeat,
-                    Some((Step::DropDefault, _)) => return by_rule("drop_default"),
-                };
-                let matching = criteria.iter().find(|(_, alone)| {
-                    !matches!(fate, Fate::Nameless | Fate::Empty)
-                        && alone.test(param, &mut MatchBudget::new(url.bytes.len())) == Verdict::Match
-                });
-                Decision { param: written.bytes, fate, criterion: matching.map(|(label, _)| label.as_str()) }
-            });
-        decisions.collect()
+                criteria.iter().find(|(_, alone)| matches(alone)).map(|(label, _)| label.as_str())
+            };
+            let (fate, criterion) = match cause {
+                Some(Cause::Nameless) => (Fate::Nameless, None),
+                Some(Cause::Empty) => (Fate::Empty, None),
+                Some(Cause::NotAllowed) => (Fate::Filtered, Some("its value is not allowed")),
+                Some(Cause::Default) => (Fate::Filtered, Some("drop_default")),
+                Some(Cause::Criteria) => (Fate::Filtered, matching()),
+                Some(Cause::Duplicate) => (Fate::Duplicate, matching()),
+                Some(Cause::Repeat) => (Fate::Repeat, matching()),
+                _ => (Fate::Kept, matching()),
+            };
+            Decision { param: written, fate, criterion }
+        };
+        self.filter
+            .changes(url, mode)
+            .into_iter()
+            .filter(|change| !change.written.is_empty())
+            .map(decide)
+            .collect()
     }
 }

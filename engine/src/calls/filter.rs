@@ -1,7 +1,7 @@
 //! Filters: options and criteria, compiled once and shared.
 
 use crate::machine::padded::{Padded, Tail};
-use crate::options::Mode;
+use crate::options::{Mode, Options};
 use crate::pipeline::{self, Part, Plan, Scope, Selection};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
@@ -12,6 +12,11 @@ use crate::steps::respell::Respelling;
 pub struct Filter {
     pub(super) plan: Plan,
     pub(super) criteria: Option<Criteria>,
+    /// With all that its rules and `escapes` turn on.
+    pub(super) options: Options,
+    /// Its name and its place in a policy, if it is part of one.
+    pub(super) name: Box<str>,
+    pub(super) place: usize,
 }
 
 impl Filter {
@@ -50,6 +55,12 @@ impl Filter {
             sink.warn(warning);
         }
         count
+    }
+
+    /// Its place in its policy.
+    #[doc(hidden)]
+    pub fn place(&self) -> usize {
+        self.place
     }
 
     pub(super) fn respell_only(&self, scope: Scope, url: Url<'_>, sink: &mut dyn Sink) -> Answer {

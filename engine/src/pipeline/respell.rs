@@ -13,7 +13,7 @@ use crate::steps::respell::{Respelling, is_broken};
 
 pub(crate) struct Respeller {
     pub(crate) respelling: Respelling,
-    /// They are there, perhaps with no rule, if any name may need a closer look.
+    /// Also with no rule, they tell which names `lower_names` may change.
     pub(crate) rules: Option<ValueRules>,
     /// By how many bytes a value can grow, beyond its escapes.
     pub(crate) most_growth: usize,
@@ -29,6 +29,10 @@ pub(crate) enum Scope {
 }
 
 impl Respeller {
+    pub(crate) fn without_rules(respelling: Respelling) -> Self {
+        Self { respelling, rules: None, most_growth: 0 }
+    }
+
     /// Whether `repair` is all that it does, so that [`is_broken`] says if it has work.
     #[inline(always)]
     pub(super) fn only_repairs(&self) -> bool {
@@ -87,7 +91,8 @@ impl Respeller {
                     (url.mark + 1..url.bytes.len(), url.has_query() && scope != Scope::Path);
                 let is_path_wrong = respelling.may_change_path(simd, &text, url.mark);
                 let is_misspelt = has_query && respelling.may_change_escapes(simd, &text, query.clone());
-                let looks_at_names = has_query && (is_broken || self.rules.is_some());
+                let looks_at_names =
+                    has_query && (is_broken || self.rules.is_some() || respelling.lower_names);
                 if !(is_broken || is_path_wrong || is_misspelt || looks_at_names) {
                     return Ok(None);
                 }

@@ -37,6 +37,17 @@ impl ValueRules {
         self.rules.iter().map(growth).max().unwrap_or(0)
     }
 
+    /// Whether `round_values` is what bounds the values of `name`.
+    pub(crate) fn rounds(&self, name: &[u8]) -> bool {
+        let mut first = usize::MAX;
+        let found = self.names.find(name, |number| {
+            if matches!(self.rules[number], ValueRule::Round(_) | ValueRule::Allow(_)) {
+                first = first.min(number);
+            }
+        });
+        found.is_ok() && matches!(self.rules.get(first), Some(ValueRule::Round(_)))
+    }
+
     /// Edits the parameter that has been written from `start` on, with its name up to `name_end`. False if it must go.
     #[inline(never)]
     pub(super) fn edit(

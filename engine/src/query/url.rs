@@ -79,7 +79,7 @@ impl<'a> Url<'a> {
             let rest = self.bytes.get(start..)?;
             let bytes = &rest[..memchr::memchr(b'&', rest).unwrap_or(rest.len())];
             next_start += bytes.len() + 1;
-            Some(Param { start, bytes, name_len: bytes.iter().take_while(|&&byte| byte != b'=').count() })
+            Some(Param { start, ..Param::alone(bytes) })
         })
     }
 
@@ -98,6 +98,12 @@ pub(crate) struct Param<'a> {
 }
 
 impl<'a> Param<'a> {
+    /// One that is in no URL.
+    #[inline]
+    pub(crate) fn alone(bytes: &'a [u8]) -> Self {
+        Self { start: 0, bytes, name_len: bytes.iter().take_while(|&&byte| byte != b'=').count() }
+    }
+
     #[inline(always)]
     pub(crate) fn name(self) -> &'a [u8] {
         &self.bytes[..self.name_len]

@@ -306,6 +306,9 @@ impl<'a, 't> Varnish<'a, 't> {
     fn finish(&self, end: &str) {
         let (request, rounds) = (self.request, self.rounds());
         request.require(rounds.is_sorted_by(|a, b| a < b), "a round is repeated");
+        let counted =
+            request.notes.borrow().iter().filter(|note| matches!(note, Note::Hit(_) | Note::Miss(_))).count();
+        request.require(counted <= 1 + usize::from(request.has_restarted.get()), "a lookup is counted twice");
         request.require(
             self.unsafe_fetches <= 1 + usize::from(request.has_restarted.get()),
             "4. the origin is asked twice",

@@ -27,10 +27,10 @@ pub(crate) struct WebServer {
 }
 
 /// It ends when this is dropped, and when this process dies.
-struct Daemon(Child);
+pub(crate) struct Daemon(Child);
 
 impl Daemon {
-    fn start(command: &mut Command, log: &Path, is_ready: impl Fn() -> bool) -> Self {
+    pub(crate) fn start(command: &mut Command, log: &Path, is_ready: impl Fn() -> bool) -> Self {
         let file = File::create(log).unwrap();
         // SAFETY: `prctl` is safe to call between fork and exec.
         unsafe { command.pre_exec(|| Ok(_ = libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL))) };

@@ -1,5 +1,6 @@
 //! `make apps`: the README's three steps in front of real applications. Usage: `apps DOWNLOADS`.
 
+mod exporter;
 mod host;
 mod sites;
 
@@ -16,6 +17,7 @@ const TAGS: [&str; 3] = ["utm_source=news&utm_medium=email", "gclid=Cj0KCQ", "fb
 
 fn main() {
     let host = Host::start(Path::new(&std::env::args().nth(1).expect("usage: apps DOWNLOADS")));
+    exporter::has_each_metric_of_the_manual(&host);
     mediawiki(&host);
     for install in [sites::dokuwiki, sites::wordpress] {
         let mut server = Varnishd::start("backend default none;", &[]);

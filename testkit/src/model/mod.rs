@@ -6,6 +6,7 @@ mod names;
 mod parts;
 mod path;
 mod respell;
+pub mod routes;
 mod single;
 
 use querystring_engine::{Escapes, Mode, Occurrence, Options, Order, Subject};
@@ -26,7 +27,7 @@ pub struct Model {
     respelling: Respelling,
     criteria: Vec<(Subject, Test)>,
     exceptions: Vec<(Subject, Test)>,
-    defaults: Vec<(String, String)>,
+    defaults: Vec<(Vec<u8>, Vec<u8>)>,
 }
 
 impl Model {
@@ -38,7 +39,7 @@ impl Model {
         let mut model =
             Self { options, respelling: Respelling::new(definition, ignore_case), ..Self::default() };
         for rule in &definition.rules {
-            if let Rule::Default(name, value) = rule {
+            if let Rule::DropDefault { name, value } = rule {
                 model.defaults.push((name.clone(), value.clone()));
             }
         }
@@ -111,8 +112,8 @@ impl Model {
     fn is_default(&self, param: &[u8]) -> bool {
         let (name, value) = split_once(param, b'=');
         self.defaults.iter().any(|(own_name, own_value)| {
-            self.folded(own_name.clone().into()) == self.folded(names::decode(name, false))
-                && own_value.as_bytes() == names::decode(value.unwrap_or_default(), false)
+            self.folded(own_name.clone()) == self.folded(names::decode(name, false))
+                && *own_value == names::decode(value.unwrap_or_default(), false)
         })
     }
 

@@ -13,7 +13,7 @@ pub(super) struct Respelling {
     pub(super) repair: bool,
     ignore_case: bool,
     lower_names: bool,
-    tidy: Option<Tidy>,
+    pub(super) tidy: Option<Tidy>,
     /// Each with its names.
     rules: Vec<(Vec<Test>, Rule)>,
 }
@@ -56,8 +56,8 @@ fn items(value: &[u8], separator: u8) -> Vec<Vec<u8>> {
 }
 
 /// The steps of `round_values`, each as its length and its digits, in order.
-fn steps(list: &str) -> Vec<(usize, Vec<u8>)> {
-    let mut steps: Vec<_> = list_entries(list.as_bytes()).iter().map(|step| number(step)).collect();
+fn steps(list: &[u8]) -> Vec<(usize, Vec<u8>)> {
+    let mut steps: Vec<_> = list_entries(list).iter().map(|step| number(step)).collect();
     steps.sort();
     steps
 }
@@ -71,7 +71,9 @@ fn number(digits: &[u8]) -> (usize, Vec<u8>) {
 fn rounded(rule: &Rule, value: Vec<u8>) -> Vec<u8> {
     let decoded = names::decode(&value, false);
     match rule {
-        Rule::Round(_, list) if !decoded.is_empty() && decoded.iter().all(u8::is_ascii_digit) => {
+        Rule::RoundValues { steps: list, .. }
+            if !decoded.is_empty() && decoded.iter().all(u8::is_ascii_digit) =>
+        {
             let steps = steps(list);
             steps.iter().find(|&step| *step >= number(&decoded)).or(steps.last()).unwrap().1.clone()
         }
@@ -88,10 +90,10 @@ fn allows(rule: &Rule, value: &[u8]) -> bool {
         parts.map(Iterator::collect).collect::<Vec<Vec<u8>>>().join(&b'*')
     };
     match rule {
-        Rule::Allow(_, list) => {
-            list_entries(list.as_bytes()).iter().any(|entry| fnmatch(&glob(entry), &decoded))
+        Rule::AllowValues { values: list, .. } => {
+            list_entries(list).iter().any(|entry| fnmatch(&glob(entry), &decoded))
         }
-        Rule::Round(_, list) => steps(list).iter().any(|(_, step)| *step == decoded),
+        Rule::RoundValues { steps: list, .. } => steps(list).iter().any(|(_, step)| *step == decoded),
         _ => unreachable!(),
     }
 }
@@ -102,12 +104,16 @@ impl Respelling {
             Self { escapes: definition.escapes, repair: definition.repair, ignore_case, ..Self::default() };
         for rule in &definition.rules {
             match rule {
-                Rule::Lower(list) | Rule::Sort(list, _) | Rule::Allow(list, _) | Rule::Round(list, _) => {
+                Rule::LowerValues { list }
+                | Rule::SortValues { list, .. }
+                | Rule::AllowValues { list, .. }
+                | Rule::RoundValues { list, .. } => {
+                    let list = str::from_utf8(list).unwrap();
                     respelling.rules.push((criteria::tests(Kind::List, list, ignore_case), rule.clone()));
                 }
                 Rule::LowerNames => respelling.lower_names = true,
-                Rule::Tidy(tidy) => respelling.tidy = Some(*tidy),
-                Rule::Default(..) => {}
+                Rule::TidyPath(tidy) => respelling.tidy = Some(*tidy),
+                _ => {}
             }
         }
         respelling
@@ -196,16 +202,17 @@ impl Respelling {
     }
 
     fn value(&self, mut value: Vec<u8>, rules: &[&Rule]) -> Option<Vec<u8>> {
-        let bound = rules.iter().find(|rule| matches!(rule, Rule::Allow(..) | Rule::Round(..)));
+        let bound =
+            rules.iter().find(|rule| matches!(rule, Rule::AllowValues { .. } | Rule::RoundValues { .. }));
         if units(&value).is_none() {
             return bound.is_none().then_some(value);
         }
-        if rules.iter().any(|rule| matches!(rule, Rule::Lower(_))) {
+        if rules.iter().any(|rule| matches!(rule, Rule::LowerValues { .. })) {
             value = lower(value);
         }
-        let separator = rules
-            .iter()
-            .find_map(|rule| if let Rule::Sort(_, separator) = rule { Some(*separator) } else { None });
+        let separator = rules.iter().find_map(|rule| {
+            if let Rule::SortValues { separator, .. } = rule { Some(separator[0]) } else { None }
+        });
         let joined = |items: &[Vec<u8>], separator: u8| items.join(&self.part(&[separator], false)[..]);
         if let Some(separator) = separator {
             let mut items = items(&value, separator);

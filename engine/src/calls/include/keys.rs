@@ -102,7 +102,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
 
 /// How the site's URL became its key. A replay does the same to the visitor's URL.
 pub(super) struct Keying<'a, F> {
-    route: Option<&'a Route<F>>,
+    pub(super) route: Option<&'a Route<F>>,
     /// With the hash of the path that has the rule.
     rule: Option<(&'a NoVarySearch, u64)>,
 }

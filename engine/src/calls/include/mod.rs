@@ -6,11 +6,13 @@
 //!
 //! This is the module's own interface. It may change in any release.
 
+mod account;
 mod keys;
 mod redirect;
 mod states;
 mod task;
 mod transitions;
 
+pub use account::Account;
 pub use states::{Event, Fetch, FetchEvent, FetchNext, Next, Replay, Visit};
-pub use task::{Backend, Client, Head, Note, Reply, Round, Task, Text};
+pub use task::{Backend, Client, Head, Note, Reply, Round, Tally, Task, Text};

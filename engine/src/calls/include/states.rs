@@ -1,7 +1,7 @@
 //! The states, the events and the answers. `transitions.rs` has all that leads from one state to another.
 
 use super::keys::{Keying, Keys};
-use super::task::{Backend, Client, Reply, Round};
+use super::task::{Backend, Client, Reply, Round, Tally};
 use crate::calls::no_vary_search::NoVarySearch;
 use crate::calls::site::{Route, Routes};
 
@@ -123,6 +123,9 @@ pub(super) struct Errand<'a, F> {
     pub(super) keying: Keying<'a, F>,
     /// Fingerprints of the first round's lookups from which the site restarted.
     pub(super) waypoints: [u64; 4],
+    /// Of the lookup that called for the replay, with the site's count of restarts then. It is counted as what it
+    /// turns out to be.
+    pub(super) uncounted: Option<(Tally, u32)>,
 }
 
 impl<F> Clone for Errand<'_, F> {

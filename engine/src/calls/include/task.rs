@@ -62,11 +62,26 @@ impl<T> Reply<T> {
     }
 }
 
+/// What a lookup adds to the counters of its filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tally {
+    /// The filter's place in its policy.
+    pub filter: usize,
+    /// Whether the key is not the visitor's URL.
+    pub is_changed: bool,
+    /// Whether an allow list has dropped a name that no preset holds.
+    pub has_dropped_unknown: bool,
+}
+
 /// What is to be counted or logged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Note {
     /// A request is looked up or purged under another URL than the site's.
     UrlChanged,
+    /// A lookup has found an object, and stands.
+    Hit(Tally),
+    /// It has found none, and stands.
+    Miss(Tally),
     /// A request is replayed.
     Replayed(Round),
     /// A redirect is followed.

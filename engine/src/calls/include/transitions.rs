@@ -9,11 +9,13 @@ use super::states::{
     Replay, Stage, Target, Visit,
 };
 use super::task::{
-    Backend, Client, Note, Reply, Round, Task, Text, is_custom, is_get_or_head, is_post_or_kin, is_redirect,
-    same,
+    Backend, Client, Note, Reply, Round, Tally, Task, Text, is_custom, is_get_or_head, is_post_or_kin,
+    is_redirect, same,
 };
 use crate::calls::filter::Filter;
 use crate::calls::site::{Location, Route, Routes};
+use crate::options::Mode;
+use crate::query::sink::Answer;
 
 impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// For a request that has no state at `event`. Unless it has just come in, the site's own rollback has wiped its
@@ -25,6 +27,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             purpose: Purpose::Unknown,
             keying: Keying::NONE,
             waypoints: [0; 4],
+            uncounted: None,
         };
         Self {
             is_repeatable: event == Event::Recv && client.restarts() == 0,
@@ -206,6 +209,37 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     #[inline]
     fn looked_up(&mut self, event: Event, client: &C) -> Next<'a, C, F> {
         self.stage = if event == Event::Hit { Stage::Hit } else { Stage::Missed };
+        if self.errand.round == Round::First {
+            self.errand.uncounted = self.tally(client);
+        }
+        let next = self.judge_lookup(event, client);
+        let restarts = self.lookup.as_ref().map_or(0, |lookup| lookup.restarts);
+        if let Next::GoOn = next
+            && let Some((tally, _)) = self.errand.uncounted.take_if(|&mut (_, first)| first <= restarts)
+        {
+            client.note(if event == Event::Hit { Note::Hit(tally) } else { Note::Miss(tally) });
+        }
+        next
+    }
+
+    /// `None` if no filter has made the key, or the lookup may be an invalidation's.
+    #[inline]
+    fn tally(&self, client: &C) -> Option<(Tally, u32)> {
+        let Lookup { keys, restarts, .. } = self.lookup.as_ref().filter(|lookup| lookup.is_keyed)?;
+        let route = keys.route.filter(|_| !is_custom(client.method()))?;
+        let mut has_dropped_unknown = false;
+        if route.mode() == Mode::Keep && keys.key != keys.site {
+            client.rewrite(keys.site, |url, sink| {
+                has_dropped_unknown = self.routes.drops_unknown(route, url, sink);
+                Answer::UNCHANGED
+            });
+        }
+        let is_changed = keys.is_changed() || self.given.is_some();
+        Some((Tally { filter: route.filter().place, is_changed, has_dropped_unknown }, *restarts))
+    }
+
+    #[inline]
+    fn judge_lookup(&mut self, event: Event, client: &C) -> Next<'a, C, F> {
         let Some(Lookup { keys, is_keyed: true, .. }) = &self.lookup else { return Next::GoOn };
         let (round, differs) = (self.errand.round, keys.is_changed() || self.has_shown_key);
         if round == Round::AsSent || round == Round::First && !differs && self.given.is_none() {

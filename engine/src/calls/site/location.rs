@@ -166,3 +166,12 @@ pub(super) fn split_port(host: &[u8]) -> (&[u8], &[u8]) {
     let (name, port) = host.split_at(host.len() - digits);
     name.strip_suffix(b":").map_or((host, &[]), |name| (name, port))
 }
+
+/// The authority of an `http` or `https` URL, and all that follows it.
+pub fn split_authority(url: &[u8]) -> Option<(&[u8], &[u8])> {
+    let has = |scheme: &&str| {
+        url.get(..scheme.len()).is_some_and(|own| own.eq_ignore_ascii_case(scheme.as_bytes()))
+    };
+    let rest = &url[["http://", "https://"].into_iter().find(has)?.len()..];
+    Some(rest.split_at(memchr::memchr2(b'/', b'?', rest).unwrap_or(rest.len())))
+}

@@ -3,12 +3,12 @@
 use std::ops::Deref;
 
 use super::location::{Location, split_port};
-use super::reach::Reach;
 use crate::calls::filter::Filter;
 use crate::options::Mode;
 use crate::pipeline::Scope;
 use crate::query::sink::{Answer, Buffer, Sink};
 use crate::query::url::Url;
+use crate::steps::criteria::FullTest;
 
 /// A filter, and how some requests use it.
 pub struct Route<F> {
@@ -17,7 +17,7 @@ pub struct Route<F> {
     key_only: bool,
     return_tags: bool,
     /// Where else tags may go.
-    pub(super) tag_hosts: Option<Reach>,
+    pub(super) tag_hosts: Option<FullTest>,
 }
 
 impl<F: Deref<Target = Filter>> Route<F> {
@@ -60,9 +60,9 @@ impl<F: Deref<Target = Filter>> Route<F> {
     /// Whether `tag_hosts` has the host of `location`. Browsers decode a host, so it must be plain.
     pub(crate) fn sends_tags_to(&self, location: &Location<'_>) -> bool {
         let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b".-_".contains(byte);
-        split_port(location.host()).0.iter().all(is_plain)
-            && self.tag_hosts.as_ref().and_then(|hosts| hosts.takes(|| location.host(), Url::new(b"/")))
-                == Some(true)
+        let host = split_port(location.host()).0;
+        host.iter().all(is_plain)
+            && self.tag_hosts.as_ref().is_some_and(|hosts| hosts.holds(host).unwrap_or(false))
     }
 
     /// Whether the filter has `tidy_path`.

@@ -4,8 +4,8 @@ use crate::calls::filter::Filter;
 use crate::options::{Escapes, Mode, Options};
 use crate::pipeline::{self, Respeller, Scope};
 use crate::query::escape;
-use crate::query::sink::Buffer;
-use crate::query::url::Url;
+use crate::query::sink::{Buffer, Sink};
+use crate::query::url::{Param, Url};
 use crate::steps::criteria::{FullTest, LoadBudget, MatchBudget, NEWEST_EDITION, Text, Verdict};
 use crate::steps::respell::{Respelling, without_amp};
 
@@ -29,31 +29,55 @@ impl Presets {
 /// The parameters that the criteria drop, as the visitor wrote them and fit for a header. With `only`, just those in
 /// the preset.
 pub(super) fn tags(filter: &Filter, mode: Mode, only: Option<&Presets>, url: Url<'_>) -> Vec<Vec<u8>> {
-    let (url, repair) = (filter.without_fragment(url), filter.respelling().repair);
-    let Some(selection) = filter.selection(mode) else { return Vec::new() };
-    let is_tag =
-        |name: &[u8]| only.is_none_or(|presets| presets.hold(name, filter.plan.by_variable.fold_case));
+    let mut tags = Vec::new();
+    for_each_dropped(filter, mode, url, &mut Buffer::default(), |written, param| {
+        if only.is_none_or(|presets| presets.hold(param.name(), filter.options.ignore_case)) {
+            tags.push(spelt(if filter.respelling().repair { without_amp(written) } else { written }));
+        }
+    });
+    tags
+}
+
+/// Whether in keep mode the criteria drop a parameter that is not in the preset.
+pub(super) fn drops_unknown(filter: &Filter, presets: &Presets, url: Url<'_>, sink: &mut dyn Sink) -> bool {
+    let mut has_unknown = false;
+    for_each_dropped(filter, Mode::Keep, url, sink, |_, param| {
+        has_unknown = has_unknown || !presets.hold(param.name(), filter.options.ignore_case);
+    });
+    has_unknown
+}
+
+/// Gives `each` a parameter as written, and as the criteria see it.
+fn for_each_dropped(
+    filter: &Filter,
+    mode: Mode,
+    url: Url<'_>,
+    sink: &mut dyn Sink,
+    mut each: impl FnMut(&[u8], Param<'_>),
+) {
+    let url = filter.without_fragment(url);
+    let Some(selection) = filter.selection(mode) else { return };
     let goes = if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch };
-    pipeline::with_respelled(filter.plan.respeller.as_deref(), url, &mut Buffer::default(), |respelled| {
-        let written = if repair { url.split_fragment().0 } else { url };
+    pipeline::with_respelled(filter.plan.respeller.as_deref(), url, sink, |respelled| {
+        let written = if filter.respelling().repair { url.split_fragment().0 } else { url };
         let mut budget = MatchBudget::new(url.bytes.len());
         // Respelling neither adds nor removes a separator.
-        let dropped = written.params().zip(respelled.params()).filter(|&(_, param)| {
-            param.name_len > 0
+        for (written, param) in written.params().zip(respelled.params()) {
+            if param.name_len > 0
                 && !(filter.plan.drop_empty && param.value() == Some(b""))
                 && selection.criteria.full.test(param, &mut budget) == goes
-                && is_tag(param.name())
-        });
-        dropped.map(|(tag, _)| spelt(if repair { without_amp(tag.bytes) } else { tag.bytes })).collect()
-    })
+            {
+                each(written.bytes, param);
+            }
+        }
+    });
 }
 
 fn spelt(tag: &[u8]) -> Vec<u8> {
     let respelling = Respelling { escapes: Escapes::Rfc3986, ..Respelling::default() };
     let (query, mut buffer) = ([b"?", tag].concat(), Buffer::default());
     let url = Url::new(&query);
-    let answer =
-        Respeller { respelling, rules: None, most_growth: 0 }.answer(url, b"", Scope::Whole, &mut buffer);
+    let answer = Respeller::without_rules(respelling).answer(url, b"", Scope::Whole, &mut buffer);
     // A malformed part has stayed as it was, and must still not end the header.
     escape::encoded_if(&buffer.read(url, answer).unwrap_or(&query)[1..], |byte| {
         byte <= b' ' || b"#\x7f".contains(&byte)

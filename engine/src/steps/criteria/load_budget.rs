@@ -1,8 +1,8 @@
 //! A bound on the work and memory of compiling. It counts and does not time, so every machine decides alike.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::caches::{CacheKey, Caches};
 
@@ -20,6 +20,7 @@ pub struct LoadBudget(Arc<Spent>);
 #[derive(Debug, Default)]
 struct Spent {
     weight: AtomicUsize,
+    has_refused: AtomicBool,
     shares: [AtomicUsize; 2],
     caches: Arc<Caches>,
 }
@@ -34,8 +35,13 @@ impl LoadBudget {
     pub(crate) fn charge(&self, weight: usize) -> Result<(), &'static str> {
         let charged = |spent: usize| Some(spent + weight).filter(|&spent| spent <= MOST_WEIGHT);
         self.0.weight.fetch_update(Relaxed, Relaxed, charged).map(drop).map_err(|_| {
+            self.0.has_refused.store(true, Relaxed);
             "too large to compile: the filters' criteria are over their limit together; shorten the lists or share a filter"
         })
+    }
+
+    pub(crate) fn has_refused(&self) -> bool {
+        self.0.has_refused.load(Relaxed)
     }
 
     /// Lends `build` some of the bytes that are left, so that a hopeless one leaves enough for the rest.

@@ -2,19 +2,18 @@
 
 use anyhow::{Error, Result};
 
-use super::lexer::{Kind, Token, bracketed};
-use crate::choices::{Choices, choose};
+use crate::lexer::{Kind, Token, bracketed};
 
 /// One parameter of a call.
 #[derive(Clone, Copy)]
-pub(super) struct Argument<'a> {
-    method: &'a Token,
+pub(crate) struct Argument<'a> {
+    pub(crate) method: &'a Token,
     name: &'static str,
     tokens: Option<&'a [Token]>,
 }
 
 /// Matches positional and named arguments to the parameters called `names`.
-pub(super) fn bind<'a, const N: usize>(
+pub(crate) fn bind<'a, const N: usize>(
     method: &'a Token,
     tokens: &'a [Token],
     names: [&'static str; N],
@@ -61,7 +60,7 @@ fn without_parentheses(tokens: &[Token]) -> &[Token] {
 
 impl<'a> Argument<'a> {
     /// `None` if it was omitted.
-    pub(super) fn tokens(self) -> Option<&'a [Token]> {
+    pub(crate) fn tokens(self) -> Option<&'a [Token]> {
         self.tokens
     }
 
@@ -82,44 +81,34 @@ impl<'a> Argument<'a> {
         ))
     }
 
-    pub(super) fn string(self) -> Result<Vec<u8>> {
+    pub(crate) fn string(self) -> Result<Vec<u8>> {
         self.tokens.and_then(string).ok_or_else(|| self.refuse("a constant string"))
     }
 
-    pub(super) fn string_or(self, default: &[u8]) -> Result<Vec<u8>> {
-        if self.tokens.is_some() { self.string() } else { Ok(default.into()) }
+    pub(crate) fn boolean(self) -> Result<bool> {
+        self.tokens.and_then(boolean).ok_or_else(|| self.refuse("true or false"))
     }
 
-    /// False if it was omitted.
-    pub(super) fn boolean(self) -> Result<bool> {
-        self.boolean_or(false)
-    }
-
-    pub(super) fn boolean_or(self, default: bool) -> Result<bool> {
-        self.tokens.map_or(Some(default), boolean).ok_or_else(|| self.refuse("true or false"))
-    }
-
-    pub(super) fn integer_or(self, default: i64) -> Result<i64> {
-        let number = |tokens| {
-            if let [only] = without_parentheses(tokens) { integer(only)?.try_into().ok() } else { None }
+    pub(crate) fn integer(self) -> Result<i64> {
+        let number = |tokens| match without_parentheses(tokens) {
+            [only] => only.word()?.parse().ok(),
+            [minus, only] if minus.is(b'-') => only.word()?.parse().ok().map(|number: i64| -number),
+            _ => None,
         };
-        self.tokens.map_or(Some(default), number).ok_or_else(|| self.refuse("a constant whole number"))
+        self.tokens.and_then(number).ok_or_else(|| self.refuse("a constant whole number"))
     }
 
-    pub(super) fn choice<T: Copy>(self, choices: Choices<T>) -> Result<Option<T>> {
-        let chosen = |tokens: &[Token]| {
-            let value =
-                if let [only] = tokens { only.word().and_then(|word| choose(choices, word)) } else { None };
-            let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
-            value.ok_or_else(|| {
-                tokens.first().unwrap_or(self.method).error(format!(
-                    "`{}` is one of {}",
-                    self.name,
-                    names.join(", ")
-                ))
-            })
-        };
-        self.tokens.map(chosen).transpose()
+    /// `None` unless it is just one word.
+    pub(crate) fn word(self) -> Option<&'a str> {
+        if let [only] = self.tokens? { only.word() } else { None }
+    }
+
+    /// An error that says what it must be.
+    pub(crate) fn error(self, demand: &str) -> Error {
+        self.tokens
+            .and_then(<[Token]>::first)
+            .unwrap_or(self.method)
+            .error(format!("`{}` {demand}", self.name))
     }
 }
 

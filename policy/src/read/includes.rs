@@ -2,14 +2,13 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::lexer::{self, DEEPEST, Kind, Token};
-use crate::input;
+use crate::lexer::{self, DEEPEST, Kind, Token};
 
 const MOST_BYTES: u64 = 16 << 20;
 const MOST_FILES: usize = 10_000;
@@ -17,9 +16,25 @@ const MOST_FILES: usize = 10_000;
 const INCLUDE: (&str, &[u8]) = ("querystring.vcl", include_bytes!("../../../querystring.vcl"));
 const VARNISH_VCL_PATH: [&str; 2] = ["/etc/varnish", "/usr/share/varnish/vcl"];
 
+/// How files are found and read.
+pub struct Files<'a> {
+    /// As `varnishd`'s parameter. With none, an include is beside the VCL or where Varnish looks.
+    pub vcl_path: &'a [PathBuf],
+    /// What an error calls that.
+    pub vcl_path_name: &'a str,
+    /// Gives the text of a file.
+    pub decode: fn(File) -> io::Result<Box<dyn Read>>,
+}
+
+impl Default for Files<'_> {
+    fn default() -> Self {
+        Self { vcl_path: &[], vcl_path_name: "an absolute path", decode: |file| Ok(Box::new(file)) }
+    }
+}
+
 struct Reader<'a> {
     main: &'a Path,
-    vcl_path: &'a [PathBuf],
+    how: &'a Files<'a>,
     /// The files being read, outermost first.
     open: Vec<PathBuf>,
     bytes: u64,
@@ -28,8 +43,8 @@ struct Reader<'a> {
 }
 
 /// The tokens, with each `include` replaced and their brackets known to pair up.
-pub(super) fn read(main: &Path, vcl_path: &[PathBuf]) -> Result<Vec<Token>> {
-    let mut reader = Reader { main, vcl_path, open: Vec::new(), bytes: 0, files: 0, tokens: Vec::new() };
+pub(super) fn read(main: &Path, how: &Files<'_>) -> Result<Vec<Token>> {
+    let mut reader = Reader { main, how, open: Vec::new(), bytes: 0, files: 0, tokens: Vec::new() };
     let source = reader.load(main).with_context(|| main.display().to_string())?;
     reader.expand(main, &source)?;
     check_brackets(&reader.tokens)?;
@@ -45,7 +60,7 @@ impl Reader<'_> {
         ensure!(self.open.is_empty() || fs::metadata(path)?.is_file(), "it is not a regular file");
         let mut source = Vec::new();
         self.bytes +=
-            input::decoded(File::open(path)?)?.take(MOST_BYTES + 1).read_to_end(&mut source)? as u64;
+            (self.how.decode)(File::open(path)?)?.take(MOST_BYTES + 1).read_to_end(&mut source)? as u64;
         ensure!(self.bytes <= MOST_BYTES, "with its includes the VCL is over the limit of 16 MiB");
         ensure!(
             !source.contains(&0),
@@ -104,22 +119,26 @@ impl Reader<'_> {
         if let Some(path) = anchored(includer, name) {
             return Ok(path);
         }
+        let Files { vcl_path, vcl_path_name, .. } = *self.how;
         let usual = [folder_of(self.main), VARNISH_VCL_PATH[0].as_ref(), VARNISH_VCL_PATH[1].as_ref()]
             .map(PathBuf::from);
-        let folders = if self.vcl_path.is_empty() { &usual } else { self.vcl_path };
+        let folders = if vcl_path.is_empty() { &usual } else { vcl_path };
         let mut found = folders.iter().map(|folder| folder.join(name)).filter(|path| path.is_file());
         let Some(first) = found.next() else {
             let folders: Vec<String> = folders.iter().map(|folder| folder.display().to_string()).collect();
             bail!(
-                "cannot find {} in {}; --vcl-path says where to look",
+                "cannot find {} in {}; {vcl_path_name} says where to look",
                 name.display(),
                 folders.join(" or ")
             );
         };
-        let differs =
-            |other: &PathBuf| self.vcl_path.is_empty() && fs::read(other).ok() != fs::read(&first).ok();
+        let differs = |other: &PathBuf| vcl_path.is_empty() && fs::read(other).ok() != fs::read(&first).ok();
         if let Some(other) = found.find(differs) {
-            bail!("{} and {} differ; --vcl-path says which Varnish reads", first.display(), other.display());
+            bail!(
+                "{} and {} differ; {vcl_path_name} says which Varnish reads",
+                first.display(),
+                other.display()
+            );
         }
         Ok(first)
     }

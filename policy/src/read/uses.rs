@@ -1,11 +1,11 @@
 //! How the VCL uses a filter: in which mode, and what else it does to the URL.
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use querystring_engine::Mode;
 
-use super::arguments::bind;
-use super::lexer::{Token, bracketed};
-use crate::choices::MODES;
+use crate::arguments::bind;
+use crate::lexer::{Token, bracketed};
+use crate::values::Value;
 
 /// What follows the dotted name that `tokens` start with, if it is `name`.
 pub(super) fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
@@ -22,27 +22,21 @@ pub(super) fn suffixes(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
     (0..tokens.len()).filter(|&at| at == 0 || !tokens[at - 1].is(b'.')).map(|at| &tokens[at..])
 }
 
-/// The mode of the filter's `apply` calls, or else of its `extract` calls.
-pub(super) fn mode(tokens: &[Token], filter: &str) -> Result<Mode> {
+/// The method, mode and place of the filter's `apply` calls, or else of its `extract` calls.
+pub(super) fn calls(tokens: &[Token], filter: &str) -> Result<Vec<(&'static str, Mode, String)>> {
+    let mut calls = Vec::new();
     for method in ["apply", "extract"] {
-        let mut first: Option<(Mode, &Token)> = None;
         for call in suffixes(tokens) {
             let Some(rest) = after(call, &[filter, method]) else { continue };
             let [_, mode] = bind(&call[0], bracketed(rest).0, ["url", "mode"])?;
-            let mode = mode.choice(MODES)?.unwrap_or(Mode::Drop);
-            let (earlier, place) = *first.get_or_insert((mode, &call[0]));
-            if earlier != mode {
-                let (here, there) = (call[0].place(), place.place());
-                bail!(
-                    "{here}: {filter}.{method} has another mode at {there}; say which you mean with --mode"
-                );
-            }
+            let mode = if mode.tokens().is_some() { Mode::read(mode)? } else { Mode::Drop };
+            calls.push((method, mode, call[0].place()));
         }
-        if let Some((mode, _)) = first {
-            return Ok(mode);
+        if !calls.is_empty() {
+            break;
         }
     }
-    Ok(Mode::Drop)
+    Ok(calls)
 }
 
 /// The filter whose plain result on the URL `expression` is.

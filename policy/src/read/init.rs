@@ -1,13 +1,17 @@
 //! Following `vcl_init`, to find the statements that make each filter and route, and whether they surely run.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeSet, HashMap};
 
 use anyhow::Result;
 
-use super::lexer::{DEEPEST, Kind, Token, bracketed};
+use crate::lexer::{DEEPEST, Kind, Token, bracketed};
 
-/// A `new`, whose method is `filter`, or a call of a filter's method.
+/// With more, subroutines that call each other twice would take for ever.
+const MOST_STATEMENTS: usize = 1_000_000;
+
+/// A `new`, whose method is `filter`, or a call.
 pub(super) struct Statement<'a> {
+    pub(super) receiver: Receiver<'a>,
     pub(super) method: &'a Token,
     pub(super) arguments: &'a [Token],
     /// Why it may not run.
@@ -15,7 +19,6 @@ pub(super) struct Statement<'a> {
     pub(super) follows_include: bool,
 }
 
-/// What a `use` or a `leave` is called on.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Receiver<'a> {
     Module,
@@ -23,11 +26,19 @@ pub(super) enum Receiver<'a> {
     Rules,
 }
 
-#[derive(Default)]
-pub(super) struct Init<'a> {
-    /// The statements of each filter, by its name.
-    pub(super) filters: BTreeMap<&'a str, Vec<Statement<'a>>>,
-    pub(super) routes: Vec<(Receiver<'a>, Statement<'a>)>,
+impl<'a> Statement<'a> {
+    pub(super) fn filter(&self) -> Option<&'a str> {
+        if let Receiver::Filter(name) = self.receiver { Some(name) } else { None }
+    }
+
+    pub(super) fn is_route(&self) -> bool {
+        matches!(self.method.word(), Some("use" | "leave"))
+    }
+
+    /// Whether it can do more when it runs again after other statements.
+    pub(super) fn minds_order(&self) -> bool {
+        matches!(self.method.word(), Some("tidy_path" | "add_filter"))
+    }
 }
 
 type Doubt = Option<&'static str>;
@@ -46,16 +57,17 @@ struct Walk<'a> {
     module_names: Vec<&'a str>,
     /// A built-in subroutine can have several bodies.
     subroutines: HashMap<&'a str, Vec<&'a [Token]>>,
-    found: Init<'a>,
+    found: Vec<Statement<'a>>,
+    filters: BTreeSet<&'a str>,
     rules: Vec<&'a str>,
     has_include: bool,
     calling: Vec<&'a str>,
-    /// Whether each subroutine was followed with no doubt. A second run adds nothing to a filter.
+    /// The subroutines whose second run would add nothing, and whether each was followed with no doubt.
     followed: HashMap<&'a str, bool>,
     from_init: Returned,
 }
 
-pub(super) fn follow(mut tokens: &[Token]) -> Result<Init<'_>> {
+pub(super) fn follow(mut tokens: &[Token]) -> Result<Vec<Statement<'_>>> {
     let mut walk = Walk::default();
     while let [first, rest @ ..] = tokens {
         let word = |at: usize| rest.get(at).and_then(Token::word);
@@ -129,11 +141,11 @@ impl<'a> Walk<'a> {
         let word = |at: usize| tokens.get(at).and_then(Token::word);
         let follows_include = self.has_include;
         let is_module = |name: &str| self.module_names.contains(&name);
-        let call_at = |at: usize| {
+        let call_at = |receiver, at: usize| {
             let (arguments, rest) = bracketed(&tokens[at + 1..]);
             let is_whole = rest.is_empty() && tokens.len() > at + 1;
             is_whole
-                .then(|| Statement { method: &tokens[at], arguments, doubt, follows_include })
+                .then(|| Statement { receiver, method: &tokens[at], arguments, doubt, follows_include })
                 .ok_or_else(|| tokens[at].error("expected (arguments);"))
         };
         let returned = if doubt.is_some() { Returned::Perhaps } else { Returned::Yes };
@@ -145,21 +157,21 @@ impl<'a> Walk<'a> {
             (Some("return"), ..) => self.from_init = returned,
             (Some("call"), Some(_), _) => self.follow(&tokens[1], doubt)?,
             (Some("new"), Some(name), _) if word(3).is_some_and(is_module) => match word(5) {
-                Some("filter") => self.found.filters.entry(name).or_default().push(call_at(5)?),
+                Some("filter") => {
+                    self.found.push(call_at(Receiver::Filter(name), 5)?);
+                    self.filters.insert(name);
+                }
                 _ => self.rules.push(name),
             },
             (Some(name), None, Some("hook")) if is_module(name) => self.has_include = true,
             (Some(name), None, Some("leave")) if is_module(name) => {
-                self.found.routes.push((Receiver::Module, call_at(2)?));
+                self.found.push(call_at(Receiver::Module, 2)?);
             }
             (Some(name), None, Some("use")) if self.rules.contains(&name) => {
-                self.found.routes.push((Receiver::Rules, call_at(2)?));
+                self.found.push(call_at(Receiver::Rules, 2)?);
             }
-            (Some(name), None, Some("use")) if self.found.filters.contains_key(name) => {
-                self.found.routes.push((Receiver::Filter(name), call_at(2)?));
-            }
-            (Some(name), None, Some(_)) if self.found.filters.contains_key(name) => {
-                self.found.filters.entry(name).or_default().push(call_at(2)?);
+            (Some(name), None, Some(_)) if self.filters.contains(name) => {
+                self.found.push(call_at(Receiver::Filter(name), 2)?);
             }
             _ => self.follow_mentions(tokens)?,
         }
@@ -188,6 +200,8 @@ impl<'a> Walk<'a> {
             return Err(token.error(format!("{name} calls itself")));
         } else if self.calling.len() == DEEPEST {
             return Err(token.error(format!("calls nest more than {DEEPEST} deep")));
+        } else if self.found.len() > MOST_STATEMENTS {
+            return Err(token.error(format!("vcl_init runs more than {MOST_STATEMENTS} statements")));
         } else if self.followed.get(name).is_some_and(|&surely| surely || doubt.is_some()) {
             return Ok(());
         }
@@ -196,19 +210,22 @@ impl<'a> Walk<'a> {
             None if name.starts_with("vcl_") => Vec::new(),
             None => return Err(token.error(format!("there is no subroutine {name}"))),
         };
-        self.followed.insert(name, doubt.is_none());
         self.calling.push(name);
-        let mut returned = Returned::No;
+        let (mut returned, start) = (Returned::No, self.found.len());
         bodies.into_iter().try_for_each(|body| self.block(body, doubt, &mut returned))?;
         self.calling.pop();
+        if !self.found[start..].iter().any(Statement::minds_order) {
+            self.followed.insert(name, doubt.is_none());
+        }
         Ok(())
     }
 
     fn note_inline_c(&mut self, token: &'a Token, code: &[u8]) {
         let holds = |text: &str| memchr::memmem::find(code, text.as_bytes()).is_some();
-        for (name, statements) in &mut self.found.filters {
+        for name in &self.filters {
             if holds(&format!("vo_{name}")) || holds("VGC_function_") {
-                statements.push(Statement {
+                self.found.push(Statement {
+                    receiver: Receiver::Filter(name),
                     method: token,
                     arguments: &[],
                     doubt: Some("is C that may change the filter"),

@@ -1,9 +1,10 @@
 //! VCL that loads, but keeps a filter from doing its work.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::lexer::{DEEPEST, Token, bracketed};
 use super::uses::{after, called_by_hand, suffixes};
+use crate::lexer::{DEEPEST, Token, bracketed};
+use crate::table::{AddFilter, Call};
 
 /// Each with its line.
 pub(super) fn warnings(tokens: &[Token], filters: &[&str]) -> Vec<String> {
@@ -25,20 +26,33 @@ pub(super) fn warnings(tokens: &[Token], filters: &[&str]) -> Vec<String> {
     warnings.extend(above.iter().find(|(name, _)| name.word().is_some_and(is_built_in)).map(|(name, _)| {
         format!("{}: this subroutine comes before the include, and its `return` would skip it. Move the include up", name.place())
     }));
-    for filter in filters {
-        let calls = |method| suffixes(tokens).any(|rest| after(rest, &[filter, method]).is_some());
-        let new =
-            tokens.windows(2).find(|pair| pair[0].word() == Some("new") && pair[1].word() == Some(filter));
-        if let (false, Some(new)) =
-            (["use", "apply", "extract", "matches", "count"].into_iter().any(calls), new)
-        {
-            warnings.push(format!(
-                "{}: the filter {filter} is never used. Add {filter}.use(); below the include",
-                new[0].place()
-            ));
+    warnings.extend(unused(tokens, filters));
+    warnings
+}
+
+/// `filters` are sorted.
+fn unused(tokens: &[Token], filters: &[&str]) -> Vec<String> {
+    let (mut created, mut used) = (BTreeMap::new(), HashSet::new());
+    for rest in suffixes(tokens) {
+        let word = |at: usize| rest.get(at).and_then(Token::word);
+        match (word(0), word(1), word(2), rest.get(3..).unwrap_or_default()) {
+            (Some("new"), Some(name), ..) if filters.binary_search(&name).is_ok() => {
+                created.entry(name).or_insert(&rest[0]);
+            }
+            (Some(name), None, Some("use" | "apply" | "extract" | "matches" | "count"), _) => {
+                used.insert(name.as_bytes().to_vec());
+            }
+            (Some(_), None, Some("add_filter"), call) => {
+                used.extend(AddFilter::read(&rest[2], bracketed(call).0).ok().map(|added| added.name));
+            }
+            _ => {}
         }
     }
-    warnings
+    created.retain(|name, _| !used.contains(name.as_bytes()));
+    let warning = |(filter, new): (&str, &Token)| {
+        format!("{}: the filter {filter} is never used. Add {filter}.use(); below the include", new.place())
+    };
+    created.into_iter().map(warning).collect()
 }
 
 /// Each name and body, in order.

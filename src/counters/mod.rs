@@ -4,12 +4,17 @@
 //! owns the segment, and later ones borrow it. That freezes each `.vsc` file: new counters need a file and an
 //! exported function of their own.
 
-use std::ffi::{CStr, CString, c_int, c_void};
+mod filters;
+mod lender;
+
+use std::ffi::{CStr, c_int};
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, PoisonError};
 
+pub(crate) use self::filters::{FilterCounters, count_for};
+use self::lender::Lender;
 use crate::bindings::{self, VSC_querystring, VSC_replays, vsc_seg};
 
 pub(crate) static COUNTERS: Segment =
@@ -67,7 +72,7 @@ pub(crate) struct Segment {
     own: Lend,
     counters: AtomicPtr<u64>,
     /// One for each loaded VCL.
-    loans: Mutex<Vec<Lender>>,
+    loans: Mutex<Vec<Lender<Lend>>>,
 }
 
 impl Segment {
@@ -88,8 +93,8 @@ impl Segment {
     }
 
     fn borrow(&self) {
-        let own = Lender { lend: self.own, library: None };
-        let lender = builds().iter().find_map(|file| Lender::open(file, self.symbol)).unwrap_or(own);
+        // SAFETY: every build gives this name the type `Lend`.
+        let lender = unsafe { Lender::find(self.symbol, self.own, |lend| !lend(0).is_null()) };
         self.counters.store((lender.lend)(1), Release);
         self.loans.lock().unwrap_or_else(PoisonError::into_inner).push(lender);
     }
@@ -104,56 +109,6 @@ impl Segment {
         }
         lender.map(|lender| (lender.lend)(-1));
     }
-}
-
-struct Lender {
-    lend: Lend,
-    /// The address of a handle that keeps its code loaded.
-    library: Option<usize>,
-}
-
-impl Drop for Lender {
-    fn drop(&mut self) {
-        if let Some(library) = self.library {
-            // SAFETY: the handle is ours, and `lend` is not called again.
-            unsafe { libc::dlclose(ptr::with_exposed_provenance_mut(library)) };
-        }
-    }
-}
-
-impl Lender {
-    /// The build in this file, if it is loaded and has a segment.
-    fn open(file: &CStr, symbol: &CStr) -> Option<Self> {
-        // SAFETY: it loads nothing new, and every build gives this name the type `Lend`.
-        let lender = unsafe {
-            let library = libc::dlopen(file.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD).as_mut()?;
-            let lend = libc::dlsym(library, symbol.as_ptr());
-            let lend = std::mem::transmute::<*mut c_void, Option<Lend>>(lend).unwrap_or(lends_nothing);
-            Self { lend, library: Some(ptr::from_mut(library).expose_provenance()) }
-        };
-        (!(lender.lend)(0).is_null()).then_some(lender)
-    }
-}
-
-extern "C" fn lends_nothing(_: c_int) -> *mut u64 {
-    ptr::null_mut()
-}
-
-/// The files of the builds that are loaded. Varnish puts the module's name in that of its copy.
-fn builds() -> Vec<CString> {
-    unsafe extern "C" fn note(object: *mut libc::dl_phdr_info, _: usize, files: *mut c_void) -> c_int {
-        // SAFETY: the C library passes a live object, and the list from below.
-        unsafe {
-            let name = (*object).dlpi_name.as_ref().map(|name| CStr::from_ptr(name));
-            let name = name.filter(|name| name.to_string_lossy().contains("vmod_querystring"));
-            (*files.cast::<Vec<CString>>()).extend(name.map(CString::from));
-        }
-        0
-    }
-    let mut files = Vec::<CString>::new();
-    // SAFETY: the callback takes this very type, and only during the call.
-    unsafe { libc::dl_iterate_phdr(Some(note), (&raw mut files).cast()) };
-    files
 }
 
 pub(crate) fn on_load() {

@@ -7,10 +7,10 @@ use std::rc::Rc;
 use anyhow::{Error, Result, anyhow};
 
 /// How deep brackets, includes and calls may each nest.
-pub(super) const DEEPEST: usize = 100;
+pub(crate) const DEEPEST: usize = 100;
 
 #[derive(Clone, PartialEq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     /// An identifier or a number.
     Word(Box<str>),
     /// The content of a string in any of its forms.
@@ -21,23 +21,23 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone)]
-pub(super) struct Token {
-    pub(super) kind: Kind,
+pub(crate) struct Token {
+    pub(crate) kind: Kind,
     file: Rc<Path>,
     line: usize,
 }
 
 impl Token {
-    pub(super) fn word(&self) -> Option<&str> {
+    pub(crate) fn word(&self) -> Option<&str> {
         if let Kind::Word(word) = &self.kind { Some(word) } else { None }
     }
 
-    pub(super) fn is(&self, symbol: u8) -> bool {
+    pub(crate) fn is(&self, symbol: u8) -> bool {
         self.kind == Kind::Symbol(symbol)
     }
 
     /// By how much it changes the depth of brackets.
-    pub(super) fn nesting(&self) -> isize {
+    pub(crate) fn nesting(&self) -> isize {
         match self.kind {
             Kind::Symbol(b'{' | b'(') => 1,
             Kind::Symbol(b'}' | b')') => -1,
@@ -46,18 +46,18 @@ impl Token {
     }
 
     /// Its file and line.
-    pub(super) fn place(&self) -> String {
+    pub(crate) fn place(&self) -> String {
         format!("{}:{}", self.file.display(), self.line)
     }
 
     /// An error at this token's place.
-    pub(super) fn error(&self, cause: impl Display) -> Error {
+    pub(crate) fn error(&self, cause: impl Display) -> Error {
         anyhow!("{}: {cause}", self.place())
     }
 }
 
 /// What stands between the bracket that `tokens` start with and its partner, and what follows.
-pub(super) fn bracketed(tokens: &[Token]) -> (&[Token], &[Token]) {
+pub(crate) fn bracketed(tokens: &[Token]) -> (&[Token], &[Token]) {
     let mut depth = 0;
     let close = tokens.iter().position(|token| {
         depth += token.nesting();
@@ -66,7 +66,7 @@ pub(super) fn bracketed(tokens: &[Token]) -> (&[Token], &[Token]) {
     close.filter(|&close| close > 0).map_or((&[], tokens), |close| (&tokens[1..close], &tokens[close + 1..]))
 }
 
-pub(super) fn tokens(source: &[u8], file: &Rc<Path>) -> Result<Vec<Token>> {
+pub(crate) fn tokens(source: &[u8], file: &Rc<Path>) -> Result<Vec<Token>> {
     let (mut tokens, mut rest, mut line) = (Vec::new(), source, 1);
     while !rest.is_empty() {
         let at = |kind| Token { kind, file: Rc::clone(file), line };

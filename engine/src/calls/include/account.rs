@@ -1,0 +1,132 @@
+//! What `explain()` says of a request: a dictionary of RFC 9651.
+
+use std::collections::HashSet;
+use std::fmt::{self, Display, Formatter, Write};
+use std::ops::Deref;
+
+use super::states::{Lookup, Stage, Visit};
+use super::task::{Client, Round, Text};
+use crate::calls::causes::Cause;
+use crate::calls::filter::Filter;
+use crate::calls::site::{Route, Routes};
+use crate::query::url::{Param, Url};
+
+/// What the include has done with a request.
+pub struct Account<'a> {
+    filter: Option<&'a str>,
+    outcome: Outcome,
+}
+
+enum Outcome {
+    Keyed {
+        key: Vec<u8>,
+        dropped: Vec<Vec<u8>>,
+    },
+    Left(&'static str),
+    /// It has a key, for which there is no room.
+    Cut,
+}
+
+impl<'a> Account<'a> {
+    /// Of a request whose key is still to be made: what the routes would make of it now.
+    pub fn foreseen<F: Deref<Target = Filter>>(routes: &'a Routes<F>, client: &impl Client<'a>) -> Self {
+        let (host, url) = (client.host().bytes(), client.url().url());
+        match routes.find(|| host, url).0 {
+            Some(route) => Self::keyed(Some(route), url, &route.result(Route::key, url.bytes)),
+            None => Self::without_route(routes, host, url),
+        }
+    }
+
+    /// Of a request in a VCL that lacks the include.
+    pub fn without_include() -> Self {
+        Self { filter: None, outcome: Outcome::Left("no include") }
+    }
+
+    /// Without what grows with the URL.
+    #[must_use]
+    pub fn cut(self) -> Self {
+        if let Outcome::Keyed { .. } = self.outcome { Self { outcome: Outcome::Cut, ..self } } else { self }
+    }
+
+    fn left<F: Deref<Target = Filter>>(route: Option<&'a Route<F>>, reason: &'static str) -> Self {
+        Self { filter: route.map(|route| &*route.filter().name), outcome: Outcome::Left(reason) }
+    }
+
+    fn without_route<F: Deref<Target = Filter> + 'a>(routes: &Routes<F>, host: &[u8], url: Url<'_>) -> Self {
+        Self::left::<F>(None, if routes.leaves(&|| host, url) { "leave" } else { "no route" })
+    }
+
+    fn keyed<F: Deref<Target = Filter>>(route: Option<&'a Route<F>>, url: Url<'_>, key: &[u8]) -> Self {
+        let changes = route.map(|route| route.filter().changes(url, route.mode())).unwrap_or_default();
+        let by_filter = changes.iter().filter(|change| change.cause.is_some_and(Cause::drops));
+        // What the filter leaves and the key lacks has gone by a `No-Vary-Search` rule, or by the site's own.
+        let filtered = route.map_or_else(|| url.bytes.into(), |route| route.result(Route::key, url.bytes));
+        let kept: HashSet<&[u8]> = Url::new(key).params().map(Param::name).collect();
+        let by_rule = Url::new(&filtered).params().map(Param::name).filter(|name| !kept.contains(name));
+        let mut seen = HashSet::new();
+        let names = by_filter.map(|change| &change.name[..]).chain(by_rule);
+        let dropped = names.filter(|name| !name.is_empty() && seen.insert(*name)).map(Vec::from).collect();
+        let outcome = Outcome::Keyed { key: key.into(), dropped };
+        Self { outcome, ..Self::left(route, "") }
+    }
+}
+
+impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
+    /// What has been done so far.
+    pub fn account(&self, client: &C) -> Account<'a> {
+        let (round, sent) = (self.errand.round, client.sent().url.url());
+        let route = self.lookup.as_ref().and_then(|lookup| lookup.keys.route).or(self.errand.keying.route);
+        match &self.lookup {
+            _ if self.stage == Stage::Passed => Account::left(route, "pass"),
+            _ if round == Round::AsSent => Account::left(route, "replayed as sent"),
+            None if round == Round::First => Account::foreseen(self.routes, client),
+            None => Account::keyed(route, sent, client.url().bytes()),
+            Some(Lookup { is_keyed: false, .. }) => Account::left(route, "cannot be replayed"),
+            Some(Lookup { keys, .. }) if !keys.is_whole => Account::left(route, "out of workspace"),
+            Some(Lookup { keys, .. }) if route.is_some() || keys.rules.is_some() => Account::keyed(
+                route,
+                if round == Round::First { keys.site.url() } else { sent },
+                keys.plain.bytes(),
+            ),
+            Some(Lookup { keys, .. }) => {
+                match self.routes.find(|| client.host().bytes(), keys.site.url()).0 {
+                    None => Account::without_route(self.routes, client.host().bytes(), keys.site.url()),
+                    route => Account::left(route, "under a label"),
+                }
+            }
+        }
+    }
+}
+
+/// Bytes as a structured string. Those that it cannot hold are percent-encoded.
+struct Quoted<'a>(&'a [u8]);
+
+impl Display for Quoted<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_char('"')?;
+        for &byte in self.0 {
+            match byte {
+                b'"' | b'\\' => write!(f, "\\{}", char::from(byte))?,
+                b' '..=b'~' => f.write_char(byte.into())?,
+                _ => write!(f, "%{byte:02X}")?,
+            }
+        }
+        f.write_char('"')
+    }
+}
+
+impl Display for Account<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if let Some(filter) = self.filter {
+            write!(f, "filter={}, ", Quoted(filter.as_bytes()))?;
+        }
+        match &self.outcome {
+            Outcome::Left(reason) => write!(f, "left={}", Quoted(reason.as_bytes())),
+            Outcome::Cut => f.write_str("cut"),
+            Outcome::Keyed { key, dropped } => {
+                let dropped: Vec<String> = dropped.iter().map(|name| Quoted(name).to_string()).collect();
+                write!(f, "key={}, dropped=({})", Quoted(key), dropped.join(" "))
+            }
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The rules that a filter can have, and what each compiles to.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::filter::Filter;
+use crate::error::Error;
+use crate::options::{Escapes, Options, Settings, Subject, Tidy};
+use crate::pipeline::{Defaults, Names, Plan, Respeller, ValueRule, ValueRules};
+use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, LoadBudget, Text, doubts, list};
+use crate::steps::respell::Respelling;
+use crate::steps::respell::values::{SEPARATORS, Steps};
+
+/// A call that adds to a filter, with its arguments.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "`vmod.vcc` describes each")]
+pub enum Rule {
+    String { string: Vec<u8>, except: bool },
+    Glob { glob: Vec<u8>, except: bool },
+    Regex { regex: Vec<u8>, except: bool },
+    List { list: Vec<u8>, except: bool },
+    File { path: PathBuf, except: bool },
+    Tracking { except: bool, edition: i64 },
+    LowerValues { list: Vec<u8> },
+    SortValues { list: Vec<u8>, separator: Vec<u8> },
+    AllowValues { list: Vec<u8>, values: Vec<u8> },
+    RoundValues { list: Vec<u8>, steps: Vec<u8> },
+    DropDefault { name: Vec<u8>, value: Vec<u8> },
+    LowerNames,
+    TidyPath(Tidy),
+}
+
+impl Rule {
+    /// The rule that adds a criterion, or an exception if `except`.
+    pub fn matching(criterion: Criterion<'_>, except: bool) -> Self {
+        match criterion {
+            Criterion::String(string) => Self::String { string: string.into(), except },
+            Criterion::Glob(glob) => Self::Glob { glob: glob.into(), except },
+            Criterion::Regex(regex) => Self::Regex { regex: regex.into(), except },
+            Criterion::List(list) => Self::List { list: list.into(), except },
+            Criterion::File(path) => Self::File { path: path.into(), except },
+            Criterion::Tracking => Self::Tracking { except, edition: 1 },
+        }
+    }
+
+    /// Whether it adds a criterion or an exception.
+    pub fn is_criterion(&self) -> bool {
+        use Rule::{File, Glob, List, Regex, String, Tracking};
+        matches!(
+            self,
+            String { .. } | Glob { .. } | Regex { .. } | List { .. } | File { .. } | Tracking { .. }
+        )
+    }
+}
+
+/// The rules of one filter, checked and parsed.
+pub(super) struct Compiler {
+    options: Options,
+    pub(super) respelling: Respelling,
+    pub(super) entries: Vec<Entry>,
+    /// Each with its names.
+    value_rules: Vec<(Vec<Entry>, ValueRule)>,
+    defaults: Vec<(Vec<Entry>, Box<[u8]>)>,
+    pub(super) doubts: Vec<String>,
+    pub(super) budget: LoadBudget,
+    /// What the entries have cost, which an addition after a build makes them cost again.
+    weight: usize,
+    is_built: AtomicBool,
+}
+
+impl Compiler {
+    pub(super) fn new(Settings { options, escapes, repair }: Settings, budget: LoadBudget) -> Self {
+        Self {
+            options,
+            respelling: Respelling { escapes, repair, ..Respelling::default() },
+            entries: Vec::new(),
+            value_rules: Vec::new(),
+            defaults: Vec::new(),
+            doubts: Vec::new(),
+            budget,
+            weight: 0,
+            is_built: AtomicBool::new(false),
+        }
+    }
+
+    /// On an error nothing is added.
+    pub(super) fn add(&mut self, rule: &Rule) -> Result<(), Error> {
+        match *rule {
+            Rule::String { ref string, except } => {
+                self.add_text(&Text::of(Criterion::String(string))?, except)
+            }
+            Rule::Glob { ref glob, except } => self.add_text(&Text::of(Criterion::Glob(glob))?, except),
+            Rule::Regex { ref regex, except } => self.add_text(&Text::of(Criterion::Regex(regex))?, except),
+            Rule::List { ref list, except } => self.add_text(&Text::of(Criterion::List(list))?, except),
+            Rule::File { ref path, except } => self.add_text(&Text::of(Criterion::File(path))?, except),
+            Rule::Tracking { except, edition } => self.add_text(&Text::preset(edition)?, except),
+            Rule::LowerValues { ref list } => self.add_for_values(list, ValueRule::Lower),
+            Rule::SortValues { ref list, ref separator } => {
+                let Some(&separator) = SEPARATORS.iter().find(|&&known| [known] == separator[..]) else {
+                    return Err(Error::new("separator", separator, "it must be one of , | : ~ _ - ."));
+                };
+                self.add_for_values(list, ValueRule::Sort(separator))
+            }
+            Rule::AllowValues { ref list, ref values } => {
+                let decoded = Options { decode: true, ..Options::default() };
+                let values = self.entries_of(&Text::values(values), false, decoded)?;
+                let allowed = (!values.is_empty()).then(|| Arc::new(FullTest::new(&values, decoded)));
+                self.add_for_values(list, ValueRule::Allow(allowed))
+            }
+            Rule::RoundValues { ref list, ref steps } => self
+                .add_for_values(list, ValueRule::Round(Arc::new(Steps::new(steps, list::entries(steps))?))),
+            Rule::DropDefault { ref name, .. } if name.is_empty() => {
+                Err(Error::new("name", name, "it is empty"))
+            }
+            Rule::DropDefault { ref name, ref value } => {
+                let name = self.names_in(Criterion::String(name))?;
+                self.defaults.push((name, value[..].into()));
+                Ok(())
+            }
+            Rule::LowerNames => self.lower_names(),
+            Rule::TidyPath(tidy) => {
+                self.respelling.tidy = Some(tidy);
+                Ok(())
+            }
+        }
+    }
+
+    fn add_text(&mut self, text: &Text<'_>, except: bool) -> Result<(), Error> {
+        let entries = self.entries_of(text, except, self.options)?;
+        self.entries.extend(entries);
+        Ok(())
+    }
+
+    fn add_for_values(&mut self, list: &[u8], rule: ValueRule) -> Result<(), Error> {
+        let names = self.names_in(Criterion::List(list))?;
+        self.value_rules.push((names, rule));
+        Ok(())
+    }
+
+    /// It turns `ignore_case` on, also for what has been added.
+    fn lower_names(&mut self) -> Result<(), Error> {
+        if !self.options.ignore_case {
+            let names = self.value_rules.iter_mut().map(|(names, _)| names);
+            let lists =
+                names.chain(self.defaults.iter_mut().map(|(name, _)| name)).chain([&mut self.entries]);
+            lists.flatten().try_for_each(|entry| entry.fold_case(&self.budget))?;
+        }
+        (self.options.ignore_case, self.respelling.lower_names) = (true, true);
+        Ok(())
+    }
+
+    fn names_in(&mut self, criterion: Criterion<'_>) -> Result<Vec<Entry>, Error> {
+        self.entries_of(&Text::of(criterion)?, false, Options { subject: Subject::Name, ..self.options })
+    }
+
+    pub(super) fn final_options(&self) -> Options {
+        Options { decode: self.options.decode || self.respelling.escapes != Escapes::Keep, ..self.options }
+    }
+
+    fn entries_of(&mut self, text: &Text<'_>, except: bool, options: Options) -> Result<Vec<Entry>, Error> {
+        if std::mem::take(self.is_built.get_mut()) {
+            let first = self.entries.first().map_or(&[][..], |entry| &entry.source);
+            let refuse =
+                |cause| Error::new("after each use, compiling again the criteria from", first, cause);
+            self.budget.charge(self.weight).map_err(refuse)?;
+        }
+        let (entries, weight) = text.entries(except, options, &self.budget)?;
+        self.weight += weight;
+        self.doubts.extend(doubts(&entries));
+        Ok(entries)
+    }
+
+    /// The names of some rules, and what each says of them.
+    fn numbered<T: Clone>(&self, rules: &[(Vec<Entry>, T)]) -> (Names, Vec<T>) {
+        let names =
+            Names::new(rules.iter().map(|(names, _)| &names[..]), self.options.ignore_case, &self.budget);
+        (names, rules.iter().map(|(_, rule)| rule.clone()).collect())
+    }
+
+    /// Compiles the rules added so far.
+    pub(super) fn filter(&self) -> Filter {
+        self.is_built.store(true, Relaxed);
+        let (options, respelling) = (self.final_options(), self.respelling);
+        let mut plan = Plan::new(options);
+        let rules = (respelling.lower_names || !self.value_rules.is_empty()).then(|| {
+            let (names, rules) = self.numbered(&self.value_rules);
+            ValueRules { names, rules }
+        });
+        if respelling != Respelling::default() || rules.is_some() {
+            let most_growth = rules.as_ref().map_or(0, ValueRules::most_growth);
+            plan.respeller = Some(Box::new(Respeller { respelling, rules, most_growth }));
+        }
+        if !self.defaults.is_empty() {
+            let (names, values) = self.numbered(&self.defaults);
+            plan.defaults = Some(Box::new(Defaults { names, values }));
+        }
+        let criteria =
+            (!self.entries.is_empty()).then(|| Criteria::new(&self.entries, options, &self.budget));
+        Filter { plan, criteria, options, name: "".into(), place: 0 }
+    }
+}

@@ -1,0 +1,103 @@
+//! Finding filters and routes in VCL without running it. What only running could tell is refused.
+
+mod flow;
+mod includes;
+mod init;
+mod load;
+mod uses;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use querystring_engine::Mode;
+use querystring_engine::policy::{Definition, Policy, Routing, Use};
+
+pub use self::includes::Files;
+use self::init::Receiver;
+use crate::lexer::Token;
+use crate::table::Call;
+
+/// A VCL file with all that it includes. Each error and warning starts with its file and line.
+pub struct Vcl {
+    tokens: Vec<Token>,
+    filters: BTreeSet<String>,
+    has_routes: bool,
+}
+
+impl Vcl {
+    /// Reads it, and follows its `vcl_init`.
+    pub fn read(path: &Path, files: &Files<'_>) -> Result<Self> {
+        let tokens = includes::read(path, files)?;
+        let statements = init::follow(&tokens)?;
+        let filters =
+            statements.iter().filter_map(|statement| statement.filter().map(String::from)).collect();
+        let has_routes = statements.iter().any(init::Statement::is_route);
+        Ok(Self { tokens, filters, has_routes })
+    }
+
+    /// The names of its filters, sorted.
+    pub fn filters(&self) -> Vec<&str> {
+        self.filters.iter().map(String::as_str).collect()
+    }
+
+    /// Whether it calls `use` or `leave`.
+    pub fn has_routes(&self) -> bool {
+        self.has_routes
+    }
+
+    /// Its routes, and their filters in the order of their first use.
+    pub fn policy(&self, warn: &mut dyn FnMut(String)) -> Result<Policy> {
+        let mut loaded = load::load(&init::follow(&self.tokens)?)?;
+        loaded.routes.check(warn)?;
+        let (all, mut policy) = (loaded.draft.policy(), Policy::default());
+        let mut places = vec![None; all.filters.len()];
+        for mut routing in all.routes.iter().cloned() {
+            if let Routing::Use(filter, _) = &mut routing {
+                loaded.filters[*filter].check(warn)?;
+                *filter = *places[*filter].get_or_insert_with(|| {
+                    policy.filters.push(all.filters[*filter].clone());
+                    policy.filters.len() - 1
+                });
+            }
+            policy.routes.push(routing);
+        }
+        Ok(policy)
+    }
+
+    /// One of its [`filters`](Self::filters).
+    pub fn definition(&self, filter: &str, warn: &mut dyn FnMut(String)) -> Result<Definition> {
+        let mut loaded = load::load(&init::follow(&self.tokens)?)?;
+        let place = loaded.draft.place(filter).with_context(|| format!("no filter is called {filter}"))?;
+        loaded.filters[place].check(warn)?;
+        Ok(loaded.draft.policy().filters[place].clone())
+    }
+
+    /// Each `use` of a filter that may run, with its file and line.
+    pub fn routes_of(&self, filter: &str) -> Result<Vec<(String, Use)>> {
+        let statements = init::follow(&self.tokens)?;
+        let own = statements.iter().filter(|own| own.is_route() && own.receiver == Receiver::Filter(filter));
+        own.map(|own| Ok((own.method.place(), Use::read(own.method, own.arguments)?))).collect()
+    }
+
+    /// The method, the mode, and the file and line of each `apply` of a filter, or else of each `extract`.
+    pub fn calls_of(&self, filter: &str) -> Result<Vec<(&'static str, Mode, String)>> {
+        uses::calls(&self.tokens, filter)
+    }
+
+    /// Whether a filter's result is hashed and never made the URL, so that the origin sees what the key leaves out.
+    pub fn only_hashes(&self, filter: &str) -> bool {
+        uses::is_only_hashed(&self.tokens, filter)
+    }
+
+    /// Where the URL is changed by more than `filter`, or with `None` by more than the routes.
+    pub fn other_changes(&self, filter: Option<&str>) -> Vec<String> {
+        let filters = if filter.is_some() { self.filters() } else { Vec::new() };
+        uses::other_changes(&self.tokens, filter.unwrap_or_default(), &filters)
+    }
+
+    /// What loads, but keeps a filter from doing its work.
+    pub fn obstacles(&self) -> Vec<String> {
+        flow::warnings(&self.tokens, &self.filters())
+    }
+}

@@ -1,0 +1,31 @@
+//! The counters of a filter, through Debian's `prometheus-varnish-exporter`.
+
+use std::fs;
+use std::net::{Ipv4Addr, SocketAddr, TcpStream};
+
+use querystring_testkit::server::{Client, Origin, Varnishd, free_port, repository, varnish_tool};
+
+use crate::host::{Daemon, Host};
+
+pub(crate) fn has_each_metric_of_the_manual(host: &Host) {
+    let server = Varnishd::recipe("shop", &Origin::start(), "", &[]);
+    for _ in 0..2 {
+        server.client().get("/search?q=a&new=1", &[]);
+    }
+    let address = SocketAddr::from((Ipv4Addr::LOCALHOST, free_port()));
+    let mut command = varnish_tool(host.path("usr/bin/prometheus-varnish-exporter").to_str().unwrap());
+    command.arg(format!("-web.listen-address={address}")).arg("-n").arg(server.stage.path().join("work"));
+    let _exporter =
+        Daemon::start(&mut command, &host.path("exporter.log"), || TcpStream::connect(address).is_ok());
+    let metrics = Client::connect(address).get("/metrics", &[]);
+
+    let manual = fs::read_to_string(repository().join("docs/operations.md")).unwrap();
+    let words = manual.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_');
+    let asked: Vec<&str> = words.filter(|word| word.starts_with("varnish_main_querystring_search")).collect();
+    assert!(asked.len() >= 3);
+    for name in asked {
+        let value = if name.ends_with("unknown_dropped") { 2 } else { 1 };
+        assert!(metrics.text().contains(&format!("\n{name} {value}\n")), "{name} in {}", metrics.text());
+    }
+    println!("Prometheus has each metric that the manual asks for");
+}
