@@ -80,7 +80,7 @@ pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
         .allowlist_function(
             "WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_(querystring|replays|filters)_.*",
         )
-        .allowlist_function("VRT_VSM_Cluster_(New|Destroy)|VRT_VSC_Overhead")
+        .allowlist_function("VRT_VSM_Cluster_(New|Destroy)|VRT_VSC_Overhead|VSB_cat")
         .generate()?;
     Ok(bindings.write_to_file(out.join("bindings.rs"))?)
 }

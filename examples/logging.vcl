@@ -7,7 +7,7 @@ import std;
 
 sub vcl_init {
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking();
+    qf.add_tracking(edition = 3);
     qf.use();
 }
 

@@ -6,7 +6,7 @@ import std;
 
 sub vcl_init {
     new qf = querystring.filter(order = php, escapes = form, repair = true);
-    qf.add_tracking();
+    qf.add_tracking(edition = 3);
     qf.use();
 }
 

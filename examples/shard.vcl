@@ -12,7 +12,7 @@ backend node2 { .host = "127.0.0.1"; .port = "8082"; }
 
 sub vcl_init {
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking();
+    qf.add_tracking(edition = 3);
 
     new nodes = directors.shard();
     nodes.add_backend(node1);

@@ -27,7 +27,11 @@ sub vcl_init {
     images.use("/images/*", keep);
 
     new search = querystring.filter(order = php, escapes = form, repair = true);
-    search.add_list("q page sort filter[*");
+    search.add_list("q page sort filter[* f[*");
+    search.sort_arrays("f");
+    # Crawlers try every combination of facets. No visitor needs over eight, and the origin can afford ten a second.
+    search.limit_params("filter[* f[*", 8);
+    search.limit_misses("filter[* f[*", 5, per = 1s, over = 1);
     search.use("/search", keep);
 
     # The version, as v=3 or as a bare ?3, and the files of a bundle such as ??a.js,b.js.
@@ -36,13 +40,8 @@ sub vcl_init {
     assets.use("/static/*", keep);
 
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking(edition = 2);
+    qf.add_tracking(edition = 3);
     qf.use();
 }
 
 backend default { .host = "127.0.0.1"; .port = "8080"; }
-
-sub vcl_recv {
-    # Crawlers try every combination of facets, and no visitor needs so many.
-    if (req.url ~ "^/search\?" && search.count() > 8) { return (synth(403, "Too many facets")); }
-}

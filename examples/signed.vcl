@@ -9,7 +9,7 @@ sub vcl_init {
     signed.add_list("sig hmac *signature");
 
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking();
+    qf.add_tracking(edition = 3);
     qf.use();
 }
 

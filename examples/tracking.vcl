@@ -5,7 +5,7 @@ include "querystring.vcl";
 
 sub vcl_init {
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking();
+    qf.add_tracking(edition = 3);
     qf.use();
 }
 

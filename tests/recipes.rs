@@ -11,17 +11,31 @@ use fastrand::Rng;
 use querystring_testkit::generate::{word, words};
 use querystring_testkit::server::{Build, Origin, Reply, Stage, Varnishd, free_port, repository, version};
 
-const RECIPES: [&str; 10] =
-    ["tracking", "ban", "debug", "key-only", "logging", "no-vary-search", "purge", "shard", "shop", "signed"];
+const RECIPES: [&str; 11] = [
+    "tracking",
+    "ban",
+    "debug",
+    "facets",
+    "key-only",
+    "logging",
+    "no-vary-search",
+    "purge",
+    "shard",
+    "shop",
+    "signed",
+];
 
 fn read(path: &str) -> String {
     fs::read_to_string(repository().join(path)).unwrap()
 }
 
+fn blocks(page: &str) -> Vec<String> {
+    read(page).split("```vcl\n").skip(1).map(|block| block.split_once("```").unwrap().0.into()).collect()
+}
+
 fn only_block(page: &str) -> String {
-    let page = read(page);
-    let [_, block] = page.split("```vcl\n").collect::<Vec<_>>()[..] else { panic!("not one block of VCL") };
-    block.split_once("```").unwrap().0.into()
+    let [block] = blocks(page).try_into().expect("not one block of VCL");
+    block
 }
 
 /// It redirects to its own order, by each form of `Location`, and to its own spelling of a space.
@@ -88,7 +102,7 @@ fn the_readme_shows_the_starter_whole() {
 #[test]
 fn the_block_for_sites_is_safe_and_the_header_for_browsers_steers_no_key() {
     let (origin, site, to_browsers) =
-        (fussy_origin(), only_block("docs/sites.md"), only_block("docs/recipes.md"));
+        (fussy_origin(), blocks("docs/sites.md").remove(0), only_block("docs/recipes.md"));
     let steered = "sub vcl_init { new nvs = querystring.no_vary_search(); nvs.use(); }";
     let keeping = site.replace("qf.use();", "qf.add_string(\"gclid\", except = true); qf.use();");
     let server = Varnishd::start(&[site, origin.backend(), to_browsers.clone()].concat(), &[]);
@@ -108,6 +122,33 @@ fn the_block_for_sites_is_safe_and_the_header_for_browsers_steers_no_key() {
     }
 }
 
+#[test]
+fn the_lines_for_each_shop_are_safe_and_lose_none_of_its_names() {
+    let [start, magento, shopware] = blocks("docs/sites.md").try_into().unwrap();
+    let origin = fussy_origin();
+    for (shop, lines) in [("Magento ", magento), ("Shopware ", shopware)] {
+        let server =
+            Varnishd::start(&(start.replace("qf.use();", &(lines + "qf.use();")) + &origin.backend()), &[]);
+        assert_safe(shop, &server);
+        let names = include_str!("shop-names.txt").lines().find_map(|line| line.strip_prefix(shop)).unwrap();
+        let url = format!("/p?{}=1&p=2&q=3", names.replace(' ', "=1&"));
+        assert_eq!(server.client().get(url, &[]).text(), "/p?p=2&q=3", "{shop}");
+    }
+}
+
+#[test]
+fn every_page_and_recipe_shows_the_newest_edition() {
+    let recipes = RECIPES.map(|name| format!("examples/{name}.vcl"));
+    for page in recipes.iter().map(String::as_str).chain(["README.md", "docs/sites.md", "vmod.vcc"]) {
+        for call in read(page).split("qf.add_tracking(").skip(1) {
+            assert!(
+                call.starts_with(&format!("edition = {})", querystring_engine::NEWEST_EDITION)),
+                "{page}"
+            );
+        }
+    }
+}
+
 /// Each indented block of the manual that is VCL, in the subroutine where it belongs.
 #[test]
 fn the_examples_of_the_manual_are_safe_together() {
@@ -121,9 +162,10 @@ fn the_examples_of_the_manual_are_safe_together() {
     let origin = fussy_origin();
     let (mut vcl, mut count) = (origin.backend() + "import std;\n", 0);
     for block in blocks.filter(|block| block.contains(';')) {
-        let is_init = ["new ", "qf.add_", "_values(", "qf.drop_", "facets.", "leave("]
-            .iter()
-            .any(|word| block.contains(word));
+        let is_init =
+            ["new ", "qf.add_", "_values(", "qf.limit_", "_arrays(", "qf.drop_", "facets.", "leave("]
+                .iter()
+                .any(|word| block.contains(word));
         let subroutine = if is_init { "vcl_init" } else { "vcl_recv" };
         let block =
             if block.contains("sub vcl_") { block } else { format!("sub {subroutine} {{\n{block}\n}}\n") };
@@ -187,7 +229,7 @@ fn the_shop_keeps_what_makes_the_page_and_turns_crawlers_away() {
     let status = |facets: usize| {
         server.client().get(format!("/search?{}", "filter%5Ba%5D=1&".repeat(facets)), &[]).status
     };
-    assert_eq!([status(8), status(9)], [200, 403]);
+    assert_eq!([status(8), status(9)], [200, 410]);
 }
 
 /// Each name with the values that can stay, which are read from the recipe. A default counts as the absent value.

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use fastrand::Rng;
 use querystring_engine::{Escapes, Options};
 use querystring_testkit::call::Call;
-use querystring_testkit::definition::{Definition, Kind};
+use querystring_testkit::definition::{Definition, Kind, Rule};
 use querystring_testkit::model::Model;
 use querystring_testkit::server::{Response, Varnishd, inline_c};
 use querystring_testkit::{corpus, generate, shown};
@@ -116,6 +116,7 @@ fn a_call_takes_under_8_kb_of_stack() {
             let inner_stars = corpus::list(20).join("*1 ") + " a*b";
             definition = definition.respelling(Escapes::Form, true).with(Kind::List, [&inner_stars]);
             definition = definition.with_value_rule(&inner_stars, None).with_value_rule("*", Some(b'.'));
+            definition = definition.with_rule(Rule::SortArrays { list: "*".into() });
         }
         init += &definition
             .with(

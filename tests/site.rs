@@ -256,8 +256,8 @@ fn a_route_that_cannot_work_fails_the_load_with_the_mend() {
         ),
         (ours(&format!("{new} f.round_values(\"w\", \"\");")), "at least one"),
         (ours(&format!("{new} f.drop_default(\"\", \"1\");")), "f.drop_default(): name \"\": it is empty"),
-        (ours(&format!("{new} f.add_tracking(edition = 3);")), "f.add_tracking(): edition \"3\""),
-        (ours(&format!("{new} f.add_tracking(edition = 0);")), "editions are 1 and 2"),
+        (ours(&format!("{new} f.add_tracking(edition = 4);")), "f.add_tracking(): edition \"4\""),
+        (ours(&format!("{new} f.add_tracking(edition = 0);")), "editions are 1, 2 and 3"),
     ];
     for (above, expected) in cases {
         // Varnish 6.0 runs this as part of the load that has failed.

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use querystring_engine::{Mode, Options, Order};
 use querystring_testkit::call::Call;
 use querystring_testkit::corpus;
-use querystring_testkit::definition::{Definition, Kind};
+use querystring_testkit::definition::{Definition, Kind, Rule};
 
 use crate::engine::Job;
 use crate::samples::{self, Samples};
@@ -79,6 +79,14 @@ fn long_subjects() {
         Job::new((APPLY, definition), vec![format!("/?v={}", corpus::list(count).join(","))])
     });
     println!("sort_values, 3,000 to 30,000 items: {:.1} times the time", ratio(&sets));
+    let arrays = [300, 3000, 30_000].map(|count| {
+        let members = corpus::list(count).into_iter().enumerate().map(|(n, value)| format!("f[{n}]={value}"));
+        let mut members: Vec<String> = members.collect();
+        Rng::with_seed(1).shuffle(&mut members);
+        let definition = Definition::default().with_rule(Rule::SortArrays { list: "f".into() });
+        Job::new((APPLY, definition), vec![format!("/?{}", members.join("&"))]).time(5 * SPELL) / 1e3
+    });
+    println!("sort_arrays on 300, 3,000 and 30,000 members: {arrays:.0?} microseconds");
     for (start, piece) in [("", "/a/../"), ("", "//"), ("/?", "Limit=7&sort=x&page=1&")] {
         let jobs = [8000, 80_000].map(|len| {
             Job::new(corpus::workload("bounded"), vec![start.to_owned() + &piece.repeat(len / piece.len())])

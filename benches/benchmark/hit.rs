@@ -71,9 +71,13 @@ pub(crate) fn run() {
         "", "none", "campaign"
     );
     let mut base = None;
-    for (name, vcl) in
-        [("no module", String::new()), ("include and starter", with_include()), ("stock VCL", stock())]
-    {
+    let limits = r#"qf.limit_params("*", 99); qf.limit_misses("*", 9999); qf.use();"#;
+    for (name, vcl) in [
+        ("no module", String::new()),
+        ("include and starter", with_include()),
+        ("and limits", with_include().replace("qf.use();", limits)),
+        ("stock VCL", stock()),
+    ] {
         let mut counted = Counted::start(&(vcl + CACHE));
         let counts = ["none", "campaign"].map(|corpus| {
             let urls = &corpus::urls(corpus)[..URLS];

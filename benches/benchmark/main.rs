@@ -1,10 +1,11 @@
 //! `make bench`. `docs/performance.md` gives the method.
 //!
-//! Usage: `benchmark [calls|hit|miss|routes|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|hit|miss|routes|crawl|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
 mod contenders;
+mod crawl;
 mod engine;
 mod growth;
 mod hit;
@@ -36,6 +37,7 @@ fn main() {
             "hit",
             "miss",
             "routes",
+            "crawl",
             "traffic",
             "regexes",
             "growth",
@@ -75,6 +77,9 @@ fn main() {
     }
     if runs("routes") {
         routes::run();
+    }
+    if runs("crawl") {
+        crawl::run();
     }
     if runs("regexes") {
         regexes::run();

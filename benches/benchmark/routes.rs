@@ -54,7 +54,7 @@ fn long_url() {
     let (routes, url) = (draft.finish().routes, &corpus::urls("flood3000")[0]);
     let time = |_| {
         let start = Instant::now();
-        black_box(routes.find(|| b"", Url::new(black_box(url))));
+        black_box(routes.find(|| b"", Url::new(black_box(url.as_bytes()))));
         start.elapsed()
     };
     println!("\nA URL of 3,000 parameters behind those 1,000: {:?}", (0..100).map(time).min().unwrap());

@@ -9,7 +9,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use querystring_engine::policy::{Draft, Rule, Settings};
 use querystring_engine::{Criterion, Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
-use querystring_policy::Choice;
+use querystring_policy::{Choice, duration};
 
 use crate::bytes::split_once;
 use crate::messages::warn;
@@ -111,6 +111,15 @@ struct Flags {
     /// What happens to a slash at the end of the path [default: keep]
     #[arg(long, value_parser = one_of::<Trailing>())]
     trailing: Option<Trailing>,
+    /// Treat the arrays with these bases as sets: 'f' for f[0] and f[]
+    #[arg(long, value_name = "LIST")]
+    sort_arrays: Vec<OsString>,
+    /// Refuse a miss whose key has more items of these names: 'filter_*=6', or with a status 'filter_*=6,404'
+    #[arg(long, value_name = "LIST=MOST")]
+    limit_params: Vec<OsString>,
+    /// Ration the misses whose key has items of these names: 'filter_*=5', or with per and over 'filter_*=5,1s,2'
+    #[arg(long, value_name = "LIST=MISSES")]
+    limit_misses: Vec<OsString>,
     /// The origin still sees what the key leaves out
     #[arg(long)]
     key_only: bool,
@@ -244,6 +253,32 @@ impl Flags {
                 lower,
                 trailing: self.trailing.unwrap_or_default(),
             }));
+        }
+        rules.extend(self.sort_arrays.iter().map(|list| Rule::SortArrays { list: list.as_bytes().into() }));
+        rules.extend(self.limits()?);
+        Ok(rules)
+    }
+
+    fn limits(&self) -> Result<Vec<Rule>> {
+        let cap = |list, numbers: &[&str]| {
+            let (most, status) = (numbers[0].parse().ok()?, numbers.get(1).unwrap_or(&"410").parse().ok()?);
+            (numbers.len() <= 2).then_some(Rule::LimitParams { list, most, status })
+        };
+        let ration = |list, numbers: &[&str]| {
+            let (misses, per) = (numbers[0].parse().ok()?, duration(numbers.get(1).unwrap_or(&"1s"))?);
+            let over = numbers.get(2).unwrap_or(&"0").parse().ok()?;
+            (numbers.len() <= 3).then_some(Rule::LimitMisses { list, misses, per, over })
+        };
+        let flags: [(_, _, fn(_, &[&str]) -> _); 2] = [
+            (&self.limit_params, "--limit-params 'filter_*=6,410'", cap),
+            (&self.limit_misses, "--limit-misses 'filter_*=5,1s,2'", ration),
+        ];
+        let mut rules = Vec::new();
+        for (texts, example, rule) in flags {
+            for (list, numbers) in pairs(texts, example)? {
+                let rule = rule(list, &String::from_utf8_lossy(&numbers).split(',').collect::<Vec<_>>());
+                rules.push(rule.with_context(|| format!("expected numbers, as in {example}"))?);
+            }
         }
         Ok(rules)
     }

@@ -5,11 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use querystring_engine::policy::Definition;
-use querystring_engine::{Answer, Buffer, Decision, Explainer, Fate, Mode, Quoted, Sink, Url};
+use querystring_engine::policy::{Definition, Handle, Limit};
+use querystring_engine::{Answer, Buffer, Decision, Explainer, Fate, Quoted, Route, Sink, Url};
 
 use crate::arguments::{Filtering, Urls};
-use crate::bytes::{before, parts, split_authority};
+use crate::bytes::{before, split_authority};
 use crate::input::{self, Lines, Next};
 use crate::logs::is_log_line;
 use crate::messages::{excerpt, warn};
@@ -64,7 +64,14 @@ pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) ->
             writeln!(out, "  filter   {name}")?;
         }
         let is_cut = settings.repair || settings.options.keep_fragment;
-        explain(&explainers[place], url, route.mode(), is_cut, out)
+        explain(&explainers[place], route, url, is_cut, out)?;
+        match route.filter().limit(Url::new(&route.result(Route::key, url.as_bytes()))) {
+            Some(Limit::Refused(status)) => {
+                writeln!(out, "  a miss is refused with {status}, by limit_params")
+            }
+            Some(Limit::Rationed) => writeln!(out, "  a miss needs a token of limit_misses"),
+            None => Ok(()),
+        }
     })
 }
 
@@ -121,22 +128,25 @@ fn print(url: Url<'_>, answer: Answer, buffer: &mut Buffer, out: &mut impl Write
 /// With `is_cut`, the filter takes a `#` for the start of a fragment.
 fn explain(
     explainer: &Explainer,
+    route: &Route<Handle>,
     url: Url<'_>,
-    mode: Mode,
     is_cut: bool,
     out: &mut impl Write,
 ) -> io::Result<()> {
     let (written, respelled) = (url.as_bytes(), explainer.respelled(url));
-    // Respelling neither adds nor removes a separator, so the parts pair up.
     let whole = if is_cut { before(written, b'#') } else { written };
-    // A value that is not allowed leaves only its `=`, and is shown with the decisions.
-    for (old, new) in parts(whole).zip(parts(&respelled)).filter(|&(old, new)| old != new && new != b"=") {
-        explain_respelling(old, new, out)?;
+    let changes = route.filter().changes(url, route.mode());
+    let params = changes.iter().map(|change| (change.written, &change.respelled[..]));
+    // A parameter that goes while it is respelled leaves only its `=`, and is shown with the decisions.
+    for (old, new) in [(before(whole, b'?'), before(&respelled, b'?'))].into_iter().chain(params) {
+        if old != new && new != b"=" {
+            explain_respelling(old, new, out)?;
+        }
     }
     if whole.len() < written.len() {
         writeln!(out, "  fragment {:24} no part of the query", Quoted(&written[whole.len()..]).to_string())?;
     }
-    explainer.explain(url, mode).into_iter().try_for_each(|decision| explain_decision(decision, out))
+    explainer.explain(url, route.mode()).into_iter().try_for_each(|decision| explain_decision(decision, out))
 }
 
 fn explain_respelling(old: &[u8], new: &[u8], out: &mut impl Write) -> io::Result<()> {

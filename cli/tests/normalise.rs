@@ -32,6 +32,7 @@ fn each_subcommand_and_flag_has_its_effect() {
         apply --allow-values s=a,b --round-values w=10,20 --drop-default p=1 /?s=x&s=a&w=11&p=1 => /?s=a&w=20
         apply --lower-names --tidy-path /A//b/../c?D=E => /A/c?d=E
         apply --tidy-path=lower --trailing add /A//b => /a//b/
+        apply --sort-arrays f --limit-params f=2,404 --limit-misses f=5,1.5s,1 /?f=b&f=a => /?f=a&f=b
         apply --tracking --edition 2 /?gQT=1&si=2 => /?si=2
         apply --file LIST /?a&b => /?b
         apply --glob * --except-string b --except-glob c? --except-regex ^d /?a&b&c1&d1 => /?b&c1&d1

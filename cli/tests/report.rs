@@ -61,7 +61,7 @@ include "querystring.vcl";
 
 sub vcl_init {
     new qf = querystring.filter(order = php, repair = true);
-    qf.add_tracking(edition = 2);
+    qf.add_tracking(edition = 3);
     qf.use();
     # Save the whole VCL as new.vcl, and ask the back end:
     #   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log
@@ -179,7 +179,7 @@ fn the_ceiling_is_the_hit_counter_of_a_varnish_that_replays_the_log() {
     assert_eq!(report["requests"], urls.len());
     let suggested = report["vcl"].as_str().unwrap();
     let hits =
-        [plain_hits, replay(&suggested.replace("qf.add_tracking(edition = 2);", "")).0, replay(suggested).0];
+        [plain_hits, replay(&suggested.replace("qf.add_tracking(edition = 3);", "")).0, replay(suggested).0];
     assert_eq!(hits, keys(&report).map(|keys| urls.len() - keys));
     assert!(hits.is_sorted_by(|a, b| a < b));
     assert!(report["parameters"].as_array().unwrap().iter().any(|parameter| parameter["name"] == r#"b"\é"#));

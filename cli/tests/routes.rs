@@ -85,3 +85,16 @@ fn all_the_filters_of_a_vcl_share_one_budget_as_in_the_module() {
     let refusal = run(r#"new last = querystring.filter(); last.add_string("a");"#).stderr;
     assert!(String::from_utf8(refusal).unwrap().contains("main.vcl:17: string \"a\": too large to compile"));
 }
+
+#[test]
+fn explain_says_what_the_limits_would_do_to_a_miss() {
+    let recipe = querystring_testkit::server::repository().join("examples/facets.vcl");
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_querystring"));
+    command.args(["apply", "--explain", "/?filter_a=1,2,3,4,5,6,7", "/?f[1]=b&f[0]=a", "/?f[0]=a", "--vcl"]);
+    let output = String::from_utf8(command.arg(recipe).output().unwrap().stdout).unwrap();
+    let verdicts: Vec<&str> = output.lines().filter(|line| line.contains("a miss")).collect();
+    assert_eq!(
+        verdicts,
+        ["  a miss is refused with 410, by limit_params", "  a miss needs a token of limit_misses"]
+    );
+}

@@ -74,7 +74,7 @@ fn each_parameter_gets_its_verdict_and_the_counts_behind_it() {
         [r#""mc_cid", except = true"#, r#""cb""#, r#""ts""#, r#""source""#, r#""seldom""#, r#""_""#]
     );
     assert!(
-        vcl.contains("\n    qf.add_tracking(edition = 2);\n") && vcl.contains("querystring check --origin")
+        vcl.contains("\n    qf.add_tracking(edition = 3);\n") && vcl.contains("querystring check --origin")
     );
 }
 

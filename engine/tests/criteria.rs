@@ -95,7 +95,11 @@ fn ten_thousand_entries_of_each_shape_all_match() {
 /// A change here changes cache keys on upgrade, so the manual's copy must agree with the code's.
 #[test]
 fn the_tracking_list_is_the_one_in_the_manual() {
-    let editions = [("never changes a cache key::\n\n", 61), ("holds those and these::\n\n", 83)];
+    let editions = [
+        ("never changes a cache key::\n\n", 61),
+        ("holds those and these::\n\n", 83),
+        ("holds all those and these::\n\n", 29),
+    ];
     for ((heading, count), preset) in editions.into_iter().zip(PRESET) {
         let section = include_str!("../../vmod.vcc").split_once(heading).unwrap().1;
         let documented = list_entries(section.split_once("\n\n").unwrap().0.as_bytes());

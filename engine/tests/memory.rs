@@ -7,7 +7,7 @@ use std::{ptr, slice};
 use fastrand::Rng;
 use querystring_engine::{Answer, Criterion, Escapes, Options, Sink, Subject, Url, VectorPath, Warning};
 use querystring_testkit::call::Call;
-use querystring_testkit::definition::{Definition, Kind};
+use querystring_testkit::definition::{Definition, Kind, Rule};
 use querystring_testkit::model::Model;
 use querystring_testkit::{corpus, generate, shown};
 
@@ -55,6 +55,7 @@ fn allocated_bytes(options: Options, url: &[u8]) -> usize {
             .respelling(Escapes::Form, true)
             .with_value_rule("*", None)
             .with_value_rule("a* B*", Some(b'.'))
+            .with_rule(Rule::SortArrays { list: "*".into() })
     } else {
         definition
     };
@@ -144,6 +145,8 @@ fn inputs_and_buffers_of_every_length_may_touch_an_unmapped_page() {
             // A filter that respells needs room for that URL too.
             let respelled = if definition.respells() { model.split_fragment(&bytes).0.len() } else { 0 };
             let needed = if definition.respells() { len.max(needed) + respelled } else { needed };
+            // `sort_arrays` reads the URL as the other rules have left it, with all its members.
+            let needed = needed + if definition.sorts_arrays() { 3 * len } else { 0 };
             for room in [needed, needed + rng.usize(..140), rng.usize(..=needed)] {
                 let url = place(input_memory, &bytes, at_end, rng.bool()).on(path);
                 let mut sink = Lender { buffer: at_edge(output_memory, room, at_end), warnings: 0 };

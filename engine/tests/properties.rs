@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use fastrand::Rng;
+use querystring_engine::policy::{Limit, Rule};
 use querystring_engine::{Escapes, Fate, Mode, Occurrence, Options, Order, Url};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
@@ -135,15 +136,15 @@ fn natural_order_gives_one_result_for_every_permutation() {
 #[test]
 fn explain_keeps_what_extract_keeps() {
     check(300, |rng| {
-        let definition = generate::definition(rng);
-        let (builder, model) = (definition.builder(), Model::new(&definition));
+        let builder = generate::definition(rng).builder();
         let (filter, explainer) = (builder.build().unwrap(), builder.explainer().unwrap());
         for mode in [Mode::Drop, Mode::Keep].repeat(10) {
             let url = generate::url(rng);
             let decisions = explainer.explain(Url::new(&url), mode);
-            let kept = decisions.iter().filter(|decision| decision.fate == Fate::Kept);
-            let respelled = |param: &[u8]| model.split_fragment(&[b"?", param].concat()).0.split_off(1);
-            let mut kept: Vec<Vec<u8>> = kept.map(|decision| respelled(decision.param)).collect();
+            let changes = filter.changes(Url::new(&url), mode);
+            let changes = changes.into_iter().filter(|change| !change.written.is_empty()).zip(&decisions);
+            let kept = changes.filter(|(_, decision)| decision.fate == Fate::Kept);
+            let mut kept: Vec<Vec<u8>> = kept.map(|(change, _)| change.respelled).collect();
             let query = Call::Extract(mode).result(&filter, &url).unwrap_or_default();
             let mut expected: Vec<&[u8]> =
                 query.split(|&byte| byte == b'&').filter(|param| !param.is_empty()).collect();
@@ -209,6 +210,73 @@ fn php_reads_the_same_values_after_escapes() {
     for escapes in [Escapes::Rfc3986, Escapes::Form] {
         assert_php_sees_no_change(APPLY, &Definition::default().respelling(escapes, false), NAME_PARTS);
     }
+}
+
+#[test]
+fn php_reads_the_same_sets_after_sort_arrays_and_a_second_call_changes_nothing() {
+    const SCRIPT: &str = r#"while (($line = fgets(STDIN)) !== false) {
+        parse_str(rtrim($line, "\n"), $values);
+        ksort($values);
+        foreach ($values as $name => $items) {
+            $items = array_unique(array_filter((array) $items, "strlen"));
+            sort($items, SORT_STRING);
+            if ($items) echo rawurlencode(serialize([$name, $items]));
+        }
+        echo "\n";
+    }"#;
+    let (mut rng, sets) = (Rng::with_seed(1), Rule::SortArrays { list: "*".into() });
+    let filter = Definition::default().with_rule(sets).filter();
+    // Of a name that repeats with no subscript, PHP reads only the last value.
+    let arrays =
+        std::iter::repeat_with(|| generate::array(&mut rng)).filter(|array| array[0].contains([']', 'D']));
+    let before: Vec<Vec<u8>> =
+        arrays.take(20_000).map(|array| format!("?{}", array.join("&")).into()).collect();
+    let after: Vec<Vec<u8>> = before.iter().map(|url| APPLY.result(&filter, url).unwrap()).collect();
+    assert!(after.iter().all(|url| APPLY.result(&filter, url).unwrap() == *url));
+    assert!(before.iter().zip(&after).filter(|(before, after)| before != after).count() > 10_000);
+    let [old, new] = [&before, &after].map(|urls| {
+        let input: Vec<u8> = urls.iter().flat_map(|url| url.iter().skip(1).chain(b"\n")).copied().collect();
+        String::from_utf8(run_tool(Command::new("php").args(["-n", "-r", SCRIPT]), &input)).unwrap()
+    });
+    assert_eq!(old.lines().count(), before.len());
+    for ((old, new), url) in old.lines().zip(new.lines()).zip(&before) {
+        assert_eq!(old, new, "{}", shown(url));
+    }
+}
+
+#[test]
+fn the_limits_count_the_items_that_the_model_counts() {
+    let mut outcomes = std::collections::HashSet::new();
+    check(1000, |rng| {
+        let limits = [generate::limit(rng), generate::limit(rng), generate::limit(rng)];
+        let definition = limits.iter().cloned().fold(generate::definition(rng), Definition::with_rule);
+        let (filter, model) = (definition.filter(), Model::new(&definition));
+        for _ in 0..20 {
+            let key = APPLY.result(&filter, &generate::url(rng)).unwrap();
+            let exceeds = |list: &[u8], most: &i64| i64::try_from(model.items(&key, list)).unwrap() > *most;
+            let (mut refusal, mut ration) = (None, None);
+            for limit in &limits {
+                match limit {
+                    Rule::LimitParams { list, most, status } if exceeds(list, most) => {
+                        refusal = refusal.or(Some(Limit::Refused((*status).try_into().unwrap())));
+                    }
+                    Rule::LimitMisses { list, over, .. } => {
+                        ration = exceeds(list, over).then_some(Limit::Rationed)
+                    }
+                    _ => {}
+                }
+            }
+            assert_eq!(
+                filter.limit(Url::new(&key)),
+                refusal.or(ration),
+                "{} with {definition:?}",
+                shown(&key)
+            );
+            outcomes.insert((refusal.is_some(), ration.is_some()));
+        }
+        1
+    });
+    assert_eq!(outcomes.len(), 4);
 }
 
 #[test]

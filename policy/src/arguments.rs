@@ -89,13 +89,15 @@ impl<'a> Argument<'a> {
         self.tokens.and_then(boolean).ok_or_else(|| self.refuse("true or false"))
     }
 
-    pub(crate) fn integer(self) -> Result<i64> {
-        let number = |tokens| match without_parentheses(tokens) {
-            [only] => only.word()?.parse().ok(),
-            [minus, only] if minus.is(b'-') => only.word()?.parse().ok().map(|number: i64| -number),
-            _ => None,
+    /// A number, perhaps with a sign, a fraction and a unit, which `parse` reads.
+    pub(crate) fn constant<T>(self, wanted: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T> {
+        let piece = |token: &'a Token| {
+            token.word().or(token.is(b'-').then_some("-")).or(token.is(b'.').then_some("."))
         };
-        self.tokens.and_then(number).ok_or_else(|| self.refuse("a constant whole number"))
+        let text = self
+            .tokens
+            .and_then(|tokens| without_parentheses(tokens).iter().map(piece).collect::<Option<String>>());
+        text.and_then(|text| parse(&text)).ok_or_else(|| self.refuse(wanted))
     }
 
     /// `None` unless it is just one word.

@@ -11,4 +11,4 @@ mod values;
 
 pub use read::{Files, Vcl};
 pub use table::signatures;
-pub use values::Choice;
+pub use values::{Choice, duration};

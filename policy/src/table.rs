@@ -1,6 +1,7 @@
 //! Every call that makes a policy. A row reads its call from VCL and prints it, and a test holds it against `vmod.vcc`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 use querystring_engine::policy::{Leave, Rule, Settings, Use};
@@ -106,6 +107,10 @@ table! {
         lower_names() <=> { Rule::LowerNames }
         tidy_path(slashes: bool = true, dots: bool = true, lower: bool = false, trailing: Trailing = Trailing::Keep)
             <=> { Rule::TidyPath(Tidy { slashes, dots, lower, trailing }) }
+        sort_arrays(list: Text) <=> { Rule::SortArrays { list } }
+        limit_params(list: Text, most: i64, status: i64 = 410) <=> { Rule::LimitParams { list, most, status } }
+        limit_misses(list: Text, misses: i64, per: Duration = Duration::from_secs(1), over: i64 = 0)
+            <=> { Rule::LimitMisses { list, misses, per, over } }
     }
     AddFilter {
         add_filter(name: Text) <=> { AddFilter { name } }
@@ -158,6 +163,9 @@ fn parameter<T: Value>(name: &str, default: Option<&T>) -> String {
         Some("false") => format!("{declared} = 0"),
         Some("true") => format!("{declared} = 1"),
         Some(choice) if declared.starts_with("ENUM") => format!("{declared} = \"{choice}\""),
+        Some(time) if declared.starts_with("DURATION") => {
+            format!("{declared} = {}", time.trim_end_matches('s'))
+        }
         Some(default) => format!("{declared} = {default}"),
     }
 }

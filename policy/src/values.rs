@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 use querystring_engine::{Escapes, Mode, Occurrence, Order, Subject, Trailing};
@@ -89,11 +90,46 @@ impl Value for i64 {
     }
 
     fn read(argument: Argument<'_>) -> Result<Self> {
-        argument.integer()
+        argument.constant("a constant whole number", |text| text.parse().ok())
     }
 
     fn print(&self) -> String {
         self.to_string()
+    }
+}
+
+/// A duration as VCL writes it, such as `1.5s`. One below zero is zero.
+pub fn duration(text: &str) -> Option<Duration> {
+    const DAY: f64 = 86_400.0;
+    let units = [
+        ("ms", 0.001),
+        ("s", 1.0),
+        ("m", 60.0),
+        ("h", 3600.0),
+        ("d", DAY),
+        ("w", 7.0 * DAY),
+        ("y", 365.0 * DAY),
+    ];
+    let (number, unit) = text.split_at(text.find(|letter: char| letter.is_ascii_alphabetic())?);
+    let seconds = number.parse::<f64>().ok()? * units.iter().find(|(name, _)| *name == unit)?.1;
+    Some(Duration::try_from_secs_f64(seconds).unwrap_or_default())
+}
+
+impl Value for Duration {
+    fn type_name() -> String {
+        "DURATION".into()
+    }
+
+    fn read(argument: Argument<'_>) -> Result<Self> {
+        argument.constant("a constant duration", duration)
+    }
+
+    fn print(&self) -> String {
+        if self.subsec_nanos() == 0 {
+            format!("{}s", self.as_secs())
+        } else {
+            format!("{}ms", self.div_duration_f64(Self::from_micros(1)) / 1000.0)
+        }
     }
 }
 

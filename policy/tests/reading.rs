@@ -83,6 +83,7 @@ fn any_policy_printed_and_read_back_is_the_same_policy() {
             path: concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml").into(),
             except: true,
         });
+        policy.filters[0].rules.push(generate::limit(&mut rng));
         let vcl = with_include(&print::policy(&policy).join("\n"));
         assert_eq!(open(&vcl).unwrap().policy(&mut drop).unwrap(), policy, "{vcl}");
     }
@@ -106,7 +107,7 @@ fn the_table_has_each_call_of_the_manual_that_makes_a_policy() {
 
 #[test]
 fn a_subroutine_that_is_called_again_adds_what_is_new_by_then() {
-    let start = r#"new base = querystring.filter(); new qf = querystring.filter();"#;
+    let start = "new base = querystring.filter(); new qf = querystring.filter();";
     let init = format!(r#"{start} call s; base.add_string("a"); qf.tidy_path(lower = true); call s;"#);
     let rules =
         read(&(with_include(&init) + r#"sub s { qf.add_filter("base"); qf.tidy_path(); }"#)).unwrap().rules;
@@ -122,7 +123,7 @@ fn a_subroutine_that_is_called_again_adds_what_is_new_by_then() {
 
 #[test]
 fn a_filter_that_cannot_be_known_matters_only_to_those_that_add_it() {
-    let start = r#"new base = querystring.filter(); new qf = querystring.filter(); qf.use();"#;
+    let start = "new base = querystring.filter(); new qf = querystring.filter(); qf.use();";
     let unknown = r#"base.add_list(std.getenv("A"));"#;
     let policy = |init: String| open(&with_include(&init)).unwrap().policy(&mut drop);
     assert_eq!(policy(format!(r#"{start} qf.add_filter("base"); {unknown}"#)).unwrap().filters.len(), 1);

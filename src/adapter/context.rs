@@ -81,6 +81,15 @@ impl<'a> Context<'a> {
         unsafe { ffi::VRT_fail(self.0, c"%s".as_ptr(), message.as_ptr()) };
     }
 
+    /// Adds to the answer of the present command, during an event.
+    pub(crate) fn answer(self, message: &str) {
+        let (answer, message) = (self.fields().msg, CString::new(message).unwrap_or_default());
+        if !answer.is_null() && !self.has_answered() {
+            // SAFETY: the buffer is live and open.
+            unsafe { bindings::VSB_cat(answer, message.as_ptr()) };
+        }
+    }
+
     #[cold]
     pub(crate) fn log_error(self, message: &str) {
         version::log_error(self.0, message);

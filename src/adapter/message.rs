@@ -145,6 +145,12 @@ impl<'a> Request<'a> {
         !self.is_backend && unsafe { bindings::VRT_r_req_is_hitmiss(self.ctx.raw()) } != 0
     }
 
+    /// Whether it is for an ESI include.
+    pub(crate) fn is_included(self) -> bool {
+        // SAFETY: the message is there.
+        !self.is_backend && unsafe { bindings::VRT_r_req_esi_level(self.ctx.raw()) } > 0
+    }
+
     pub(crate) fn always_misses(self) -> bool {
         // SAFETY: the message is there.
         !self.is_backend && unsafe { bindings::VRT_r_req_hash_always_miss(self.ctx.raw()) } != 0

@@ -69,6 +69,22 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// In `vcl_deliver` or `vcl_synth`, removes the headers of these names, and adds these whole lines.
+    pub(crate) fn change_response(self, removed: &[&[u8]], added: &[Text<'a>]) {
+        if self.0.method & (bindings::VCL_MET_DELIVER | bindings::VCL_MET_SYNTH) == 0 {
+            return;
+        }
+        let message = self.fields().http_resp;
+        for name in removed {
+            if let Ok(len @ ..=127) = u8::try_from(name.len() + 1) {
+                // SAFETY: this subroutine has a response, and the name is spelt as Varnish spells them.
+                unsafe { bindings::http_Unset(message, [&[len], *name, b":\0"].concat().as_ptr().cast()) }
+            }
+        }
+        // SAFETY: the lines last as long as the response.
+        added.iter().for_each(|line| unsafe { bindings::http_SetHeader(message, line.as_ptr()) });
+    }
+
     /// Whether this is `vcl_hit`, on an object that has outlived its own time to live or the request's.
     #[inline]
     pub(crate) fn is_stale_hit(self) -> bool {
@@ -105,19 +121,6 @@ impl<'a> Resp<'a> {
     pub(crate) fn header_lines(self) -> Vec<Text<'a>> {
         // SAFETY: this subroutine has a response.
         unsafe { header_lines(self.0.fields().http_resp) }
-    }
-
-    /// Removes the headers of these names, and adds these whole lines.
-    pub(crate) fn change(self, removed: &[&[u8]], added: &[Text<'a>]) {
-        let message = self.0.fields().http_resp;
-        for name in removed {
-            if let Ok(len @ ..=127) = u8::try_from(name.len() + 1) {
-                // SAFETY: this subroutine has a response, and the name is spelt as Varnish spells them.
-                unsafe { bindings::http_Unset(message, [&[len], *name, b":\0"].concat().as_ptr().cast()) }
-            }
-        }
-        // SAFETY: the lines last as long as the response.
-        added.iter().for_each(|line| unsafe { bindings::http_SetHeader(message, line.as_ptr()) });
     }
 
     /// In this subroutine, an object's times are counted from the context's present.

@@ -5,7 +5,8 @@ use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::adapter::Context;
-use crate::bindings::{VCL_EVENT_DISCARD, VCL_EVENT_LOAD, vcl_event_e, vmod_priv};
+use crate::bindings::{VCL_EVENT_DISCARD, VCL_EVENT_LOAD, VCL_EVENT_WARM, vcl_event_e, vmod_priv};
+use crate::call::Call;
 use crate::site::Site;
 use crate::{call, counters};
 
@@ -46,6 +47,12 @@ extern "C" fn vmod_event(ctx: Context<'_>, vcl: &mut Vcl, event: vcl_event_e) ->
             // SAFETY: the load made it, and `vcl_fini` has run.
             unsafe { Box::<Site>::from_raw(std::mem::take(&mut vcl.0.priv_).cast()) }.discard(ctx);
             counters::on_discard();
+        }
+        VCL_EVENT_WARM if !vcl.0.priv_.is_null() => {
+            if let Some(cause) = vcl.site().late_fault.get() {
+                ctx.answer(&format!("{}: {cause}", Call::function(ctx, "compile")));
+                return 1;
+            }
         }
         _ => {}
     }

@@ -2,6 +2,7 @@
 
 use std::ffi::{OsString, c_uint};
 use std::os::unix::ffi::OsStringExt;
+use std::time::Duration;
 
 use querystring_engine::policy::{Draft, Rule};
 use querystring_engine::{Error, Tidy};
@@ -62,6 +63,12 @@ rules! {
         Rule::LowerNames;
     vmod_filter_tidy_path(slashes: c_uint, dots: c_uint, lower: c_uint, trailing: VCL_ENUM) =>
         Rule::TidyPath(Tidy { slashes: slashes != 0, dots: dots != 0, lower: lower != 0, trailing: to_trailing(trailing) });
+    vmod_filter_sort_arrays(list: VclString) =>
+        Rule::SortArrays { list: list.to_vec()? };
+    vmod_filter_limit_params(list: VclString, most: VCL_INT, status: VCL_INT) =>
+        Rule::LimitParams { list: list.to_vec()?, most, status };
+    vmod_filter_limit_misses(list: VclString, misses: VCL_INT, per: f64, over: VCL_INT) =>
+        Rule::LimitMisses { list: list.to_vec()?, misses, per: Duration::try_from_secs_f64(per).unwrap_or_default(), over };
 }
 
 #[unsafe(no_mangle)]

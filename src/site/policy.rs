@@ -2,6 +2,7 @@
 
 use std::cell::UnsafeCell;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -20,6 +21,8 @@ pub struct Site {
     /// Empty until then.
     routes: UnsafeCell<Routes<Handle>>,
     counters: UnsafeCell<FilterCounters>,
+    /// Before 6.6, the end of a task cannot fail, so the warming that follows does.
+    pub(crate) late_fault: OnceLock<Error>,
     has_include: AtomicBool,
     pub(super) watch: Watch,
 }
@@ -29,14 +32,15 @@ impl AtTaskEnd for Site {
     fn task_has_ended(&self, ctx: Option<Context<'_>>) {
         let finish = || {
             // SAFETY: still in `vcl_init`, where no other call is under way.
-            unsafe { *self.routes.get() = (*self.draft.get()).take()?.finish().routes };
-            Some(())
+            let (draft, routes) = unsafe { ((*self.draft.get()).take()?, &mut *self.routes.get()) };
+            Some(draft.check().map(|()| *routes = draft.finish().routes))
         };
-        if let Some(ctx) = ctx {
-            Call::function(ctx, "compile").contain(finish);
-        } else {
-            // There is no way to fail the load, so each call on a filter will fail.
-            panic::catch_unwind(AssertUnwindSafe(finish)).ok();
+        if let Some(call) = ctx.map(|ctx| Call::function(ctx, "compile")) {
+            if let Some(Err(cause)) = call.contain(finish) {
+                call.fail(cause);
+            }
+        } else if let Ok(Some(Err(cause))) = panic::catch_unwind(AssertUnwindSafe(finish)) {
+            self.late_fault.get_or_init(|| cause);
         }
     }
 }
@@ -48,6 +52,7 @@ impl Site {
             draft: UnsafeCell::new(Some(Draft::default())),
             routes: UnsafeCell::new(Draft::default().finish().routes),
             counters: UnsafeCell::default(),
+            late_fault: OnceLock::new(),
             has_include: false.into(),
             watch: Watch::default(),
         })

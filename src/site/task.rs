@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Round, Tally, Task};
+use querystring_engine::policy::Limit;
 use querystring_engine::{Answer, Delivery, Sink, Url};
 
 use crate::adapter::{Beresp, FetchSettings, HeaderName, Request, Resp, Text};
@@ -101,6 +102,8 @@ impl<'a> Task<'a> for Transaction<'a> {
                 is_changed.then(|| count_for!(self.counters, filter, changed_misses));
                 has_dropped_unknown.then(|| count_for!(self.counters, filter, unknown_dropped));
             }
+            Note::Refused(filter, Limit::Refused(_)) => count_for!(self.counters, filter, refused),
+            Note::Refused(filter, Limit::Rationed) => count_for!(self.counters, filter, rationed),
             Note::Replayed(Round::AsSent) => count!(replays, replayed_as_sent),
             Note::Replayed(_) => count!(replays, replayed_for_key),
             Note::Followed => count!(redirects_followed),
@@ -136,6 +139,10 @@ impl<'a> Client<'a> for Transaction<'a> {
 
     fn is_under_label(&self) -> bool {
         self.request.is_under_label()
+    }
+
+    fn is_included(&self) -> bool {
+        self.request.is_included()
     }
 
     fn says_regex(&self) -> bool {
@@ -178,7 +185,7 @@ impl<'a> Client<'a> for Transaction<'a> {
     }
 
     fn change_response(&self, removed: &[&[u8]], added: &[Text<'a>]) {
-        self.call.ctx.resp().inspect(|resp| resp.change(removed, added));
+        self.call.ctx.change_response(removed, added);
     }
 
     fn reply(&self) -> Reply<Text<'a>> {

@@ -16,7 +16,7 @@ const SHORT: &str = "v tid cid dl dr dt ul sr sid seg en t z _p _s cb rnd ts gtm
 
 /// The preset's names as alternatives, with `star` for each `*`.
 pub fn preset_as_regex(star: &str) -> String {
-    String::from_utf8(crate::model::list_entries(PRESET[0].as_bytes()).join(&b'|'))
+    String::from_utf8(crate::model::list_entries(PRESET.concat().as_bytes()).join(&b'|'))
         .unwrap()
         .replace('*', star)
 }

@@ -6,9 +6,10 @@ use querystring_engine::{Escapes, Filter, FilterBuilder, Options};
 use querystring_policy::print;
 
 /// What each edition of `add_tracking` adds.
-pub const PRESET: [&str; 2] = [
+pub const PRESET: [&str; 3] = [
     include_str!("../../engine/src/steps/criteria/tracking-params.txt"),
     include_str!("../../engine/src/steps/criteria/tracking-params-2.txt"),
+    include_str!("../../engine/src/steps/criteria/tracking-params-3.txt"),
 ];
 
 /// Which `add_*` method a criterion is given to.
@@ -78,15 +79,32 @@ impl Definition {
         self.escapes != Escapes::Keep || self.repair || !self.rules.is_empty()
     }
 
-    /// Whether `drop_default` can bring together what `uniq`, which comes before it, would have dropped.
+    /// Whether a later step can change what an earlier one would do: `drop_default` can bring together what `uniq`
+    /// would have dropped, and dropping a member leaves a gap in an array.
     pub fn may_need_two_calls(&self) -> bool {
-        self.options.uniq && self.rules.iter().any(|rule| matches!(rule, Rule::DropDefault { .. }))
+        self.options.uniq && self.drops_defaults() || self.may_drop_from_arrays()
     }
 
-    /// Adds the tracking preset.
+    /// Whether a step after `sort_arrays` can drop a member.
+    pub fn may_drop_from_arrays(&self) -> bool {
+        let Options { uniq, dedupe, drop_empty, .. } = self.options;
+        self.sorts_arrays()
+            && (uniq || dedupe.is_some() || drop_empty || !self.criteria.is_empty() || self.drops_defaults())
+    }
+
+    /// Whether it has `sort_arrays`.
+    pub fn sorts_arrays(&self) -> bool {
+        self.rules.iter().any(|rule| matches!(rule, Rule::SortArrays { .. }))
+    }
+
+    fn drops_defaults(&self) -> bool {
+        self.rules.iter().any(|rule| matches!(rule, Rule::DropDefault { .. }))
+    }
+
+    /// Adds the newest edition of the tracking preset.
     #[must_use]
     pub fn with_tracking(self) -> Self {
-        self.with(Kind::Tracking, [""])
+        self.with(Kind::Tracking, [PRESET.len().to_string()])
     }
 
     /// Adds a criterion for each text.

@@ -1,5 +1,7 @@
 //! Random inputs, built from few pieces so that ties, matches and corner cases are common.
 
+use std::time::Duration;
+
 use fastrand::Rng;
 use querystring_engine::policy::{Leave, Policy, Routing, Use};
 use querystring_engine::{Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
@@ -61,6 +63,11 @@ pub fn params(rng: &mut Rng) -> Vec<Vec<u8>> {
         }
         params.push(param);
     }
+    if rng.u8(..6) == 0 {
+        for member in array(rng) {
+            params.insert(rng.usize(..=params.len()), member.into());
+        }
+    }
     // Up to every byte of a vector is then a separator.
     if params.len() > 8 && rng.u8(..3) == 0 {
         let longest = rng.usize(..6);
@@ -72,6 +79,24 @@ pub fn params(rng: &mut Rng) -> Vec<Vec<u8>> {
         params.sort();
     }
     params
+}
+
+/// Parameters that mostly have one base and one kind of subscript.
+pub fn array(rng: &mut Rng) -> Vec<String> {
+    let (bases, subscripts) =
+        (word(rng, "a a,%61 b,a,A s"), word(rng, " [],%5b%5D [@],%5B@] [@],[@],[@],[@],[0],[x],[]"));
+    let count = [1, 2, 3, 5, 13][rng.usize(..5)];
+    let member = |number: usize| {
+        let [base, subscript] =
+            [bases, subscripts].map(|all| *rng.choice(&all.split(',').collect::<Vec<_>>()).unwrap());
+        let value = word(rng, "=a =b =%61 =c+d =c%20d =1 =10 =9 =b,a =%00 =%2500 = ").to_owned();
+        format!(
+            "{base}{}{value}{}",
+            subscript.replace('@', &(number * 7 % 13).to_string()),
+            if rng.u8(..40) == 0 { "%" } else { "" }
+        )
+    };
+    (0..count).map(member).collect()
 }
 
 /// A URL of any bytes but NUL.
@@ -116,7 +141,7 @@ pub fn definition(rng: &mut Rng) -> Definition {
     let mut definition = Definition::new(options(rng));
     for _ in 0..[0, 1, 1, 2, 4, 12][rng.usize(..6)] {
         let (kind, text) = match rng.u8(..9) {
-            8 if rng.bool() => (Kind::Tracking, word(rng, " 2").into()),
+            8 if rng.bool() => (Kind::Tracking, word(rng, " 2 3").into()),
             8 => {
                 (Kind::List, (0..12).map(|_| words(rng, "* a b A _ 1 utm_ id abcdefg", 4) + "*b ").collect())
             }
@@ -131,7 +156,7 @@ pub fn definition(rng: &mut Rng) -> Definition {
         definition = definition
             .respelling([Escapes::Keep, Escapes::Rfc3986, Escapes::Form][rng.usize(..3)], rng.bool());
         for _ in 0..rng.usize(..4) {
-            let separator = rng.choice(b",,,|:~_-.").copied().filter(|_| rng.u8(..3) > 0);
+            let separator = rng.choice(b",,,|:~_-./").copied().filter(|_| rng.u8(..3) > 0);
             definition = definition.with_value_rule(word(rng, "* * a a*,b *[] A"), separator);
         }
     }
@@ -143,7 +168,8 @@ pub fn definition(rng: &mut Rng) -> Definition {
 
 fn bounding_rule(rng: &mut Rng) -> Rule {
     let list = word(rng, "* a a b a*,b *[] A id,s,_").into();
-    match rng.u8(..6) {
+    match rng.u8(..7) {
+        6 => Rule::SortArrays { list },
         0 => Rule::AllowValues {
             list,
             values: words(rng, "a, b, A, 1, 10, * a* *1 %20 + %2A %61 , ,", 8).into(),
@@ -196,6 +222,20 @@ pub fn policy(rng: &mut Rng) -> (Policy, Vec<Definition>) {
         }
     }
     (policy, definitions)
+}
+
+/// A call of `limit_params` or `limit_misses`.
+pub fn limit(rng: &mut Rng) -> Rule {
+    let (list, most) = (word(rng, "* * a a*,b a[* A ,").into(), rng.i64(0..5));
+    if rng.bool() {
+        return Rule::LimitParams { list, most, status: rng.i64(400..600) };
+    }
+    Rule::LimitMisses {
+        list,
+        misses: rng.i64(1..100),
+        per: Duration::from_millis(rng.u64(1..20) * 250),
+        over: most,
+    }
 }
 
 /// A `Host` for such a policy.

@@ -5,7 +5,7 @@ use std::fs;
 use querystring_testkit::server::{Client, Origin, Reply, Request, Varnishd, repository};
 
 pub(crate) const STARTER: &str =
-    "new qf = querystring.filter(order = php, repair = true); qf.add_tracking(); qf.use();";
+    "new qf = querystring.filter(order = php, repair = true); qf.add_tracking(edition = 3); qf.use();";
 
 /// The include, and these statements in `vcl_init`.
 pub(crate) fn ours(init: &str) -> String {

@@ -6,6 +6,7 @@ mod common;
 mod counters;
 mod explain;
 mod keys;
+mod limits;
 
 use common::{ours, vcl};
 use querystring_testkit::server::{Origin, Varnishd};

@@ -11,7 +11,8 @@ use crate::bytes::{before, parts};
 use crate::site::{Plan, Site, Wiring};
 
 /// The causes that act on the whole URL.
-const WHOLE: [Cause; 5] = [Cause::Path, Cause::Repair, Cause::Names, Cause::Escapes, Cause::Order];
+const WHOLE: [Cause; 6] =
+    [Cause::Path, Cause::Repair, Cause::Names, Cause::Escapes, Cause::Arrays, Cause::Order];
 
 /// They are tried in their order.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,6 +41,7 @@ impl Change {
             Cause::Repair => "repair",
             Cause::Names => "lower_names",
             Cause::Escapes => "escapes",
+            Cause::Member | Cause::Arrays => "sort_arrays",
             Cause::Order => "order",
         }
     }
@@ -112,9 +114,10 @@ impl Changer {
             .fold(path.to_vec(), |path, route| route.result(Route::tidy, &path));
         let edited = |own: policy::Change<'a>| {
             let edit = |cause: Cause| {
-                (Change { cause, name: own.name, filter }, (!cause.drops()).then_some(own.respelled))
+                (Change { cause, name: own.name, filter }, (!cause.drops()).then_some(own.with_new_value))
             };
-            (own.written, own.cause.map(edit))
+            // A member goes as part of the sorting of its array.
+            (own.written, own.cause.filter(|&cause| cause != Cause::Member).map(edit))
         };
         let params: Vec<(&[u8], Option<Edit>)> = match route {
             Some(route) => {
@@ -175,6 +178,9 @@ mod tests {
         let mut rng = Rng::with_seed(1);
         for _ in 0..500 {
             let definition = generate::definition(&mut rng);
+            if definition.may_drop_from_arrays() {
+                continue;
+            }
             let (statements, mode) = (definition.vcl("qf"), if rng.bool() { Mode::Keep } else { Mode::Drop });
             let changer =
                 Changer::new(&Plan::single(definition.named("qf"), mode, false, Wiring::ByHand)).unwrap();

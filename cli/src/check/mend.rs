@@ -25,6 +25,7 @@ pub(super) fn described(Change { cause, name, .. }: &Change) -> String {
         Cause::Names => "folding names to lower case".into(),
         Cause::Repair => "repairing # or amp;".into(),
         Cause::Escapes => "respelling escapes".into(),
+        Cause::Member | Cause::Arrays => "sorting an array".into(),
         Cause::Order => "reordering".into(),
     }
 }
@@ -43,6 +44,8 @@ pub(super) fn everywhere(change: &Change, advised: &Advised) -> Option<String> {
             | Cause::Default
             | Cause::Values
             | Cause::Rounded
+            | Cause::Member
+            | Cause::Arrays
             | Cause::Path
             | Cause::Names => return None,
             Cause::Empty => with(Options { drop_empty: false, ..options }),

@@ -86,6 +86,11 @@ impl FilterBuilder {
         self.0.respelling.tidy = Some(tidy);
     }
 
+    /// Treats the arrays with the listed bases as sets.
+    pub fn sort_arrays(&mut self, list: &[u8]) -> Result<(), Error> {
+        self.add_rule(&Rule::SortArrays { list: list.into() })
+    }
+
     /// What has been accepted since the last call but is unlikely to do what was meant, each with its mend.
     pub fn take_doubts(&mut self) -> Vec<String> {
         std::mem::take(&mut self.0.doubts)

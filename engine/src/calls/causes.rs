@@ -1,9 +1,11 @@
 //! Why a filter changes a URL. The pipeline itself decides; this only watches it.
 
+use rustc_hash::FxHashMap;
+
 use super::filter::Filter;
 use crate::options::{Escapes, Mode, Options};
-use crate::pipeline::{self, Part, Plan, Respeller, Step};
-use crate::query::sink::Buffer;
+use crate::pipeline::{self, Arrays, Form, Part, Plan, Respeller, Scope, Step};
+use crate::query::sink::{Buffer, Writer};
 use crate::query::url::{Param, Url};
 use crate::steps::respell::Respelling;
 
@@ -16,6 +18,8 @@ pub enum Cause {
     Criteria,
     /// `allow_values` or `round_values` does not allow its value.
     NotAllowed,
+    /// `sort_arrays` drops an empty or a repeated member.
+    Member,
     /// `drop_empty`.
     Empty,
     /// `dedupe`.
@@ -36,6 +40,8 @@ pub enum Cause {
     Names,
     /// `escapes`.
     Escapes,
+    /// `sort_arrays`.
+    Arrays,
     /// Sorting.
     Order,
 }
@@ -54,6 +60,8 @@ pub struct Change<'a> {
     pub written: &'a [u8],
     /// Its name as the rules see it.
     pub name: Vec<u8>,
+    /// The parameter after the rules for values.
+    pub with_new_value: Vec<u8>,
     /// The parameter as the criteria see it.
     pub respelled: Vec<u8>,
     /// `None` if only what acts on the whole URL changes it.
@@ -69,17 +77,29 @@ impl Filter {
         for (_, indexes) in &mut steps {
             indexes.sort_unstable();
         }
-        let spelt = respelled(Some(&Respeller::without_rules(self.respelling())), url);
-        let last = respelled(plan.respeller.as_deref(), url);
+        let respeller = plan.respeller.as_deref();
+        let spelt = respelled(Some(&Respeller::without_rules(self.respelling())), Scope::InPlace, url);
+        let [valued, last] = [Scope::InPlace, Scope::ForFilter].map(|scope| respelled(respeller, scope, url));
+        let (valued, last): (_, Vec<Param<'_>>) = (Url::new(&valued), Url::new(&last).params().collect());
+        let mut moves = FxHashMap::default();
+        if let Some(arrays) = self.arrays() {
+            // Without memory it has moved nothing above either.
+            arrays
+                .arrange(valued, &mut |param, form| _ = moves.insert(param.start, (moves.len(), form)))
+                .ok();
+        }
         let url = if self.respelling().repair { url.split_fragment().0 } else { url };
         // Respelling neither adds nor removes a separator.
-        let params = url.params().zip(Url::new(&spelt).params().zip(Url::new(&last).params()));
-        let change = |(index, (written, (spelt, last))): (usize, (Param<'a>, (Param<'_>, Param<'_>)))| {
+        let params = url.params().zip(Url::new(&spelt).params().zip(valued.params()));
+        let change = |(index, (written, (spelt, valued))): (usize, (Param<'a>, (Param<'_>, Param<'_>)))| {
+            let (index, form) = moves.get(&valued.start).copied().unwrap_or((index, Form::AsItIs));
+            let last = last.get(index).copied().unwrap_or(valued);
             let cause = match steps.iter().find(|(_, indexes)| indexes.binary_search(&index).is_err()) {
-                None if last.bytes == spelt.bytes => None,
-                None if self.rounds(last) => Some(Cause::Rounded),
+                None if valued.bytes == spelt.bytes => None,
+                None if self.rounds(valued) => Some(Cause::Rounded),
                 None => Some(Cause::Values),
                 Some(_) if spelt.name_len == 0 => Some(Cause::Nameless),
+                Some(_) if form == Form::Gone => Some(Cause::Member),
                 Some(_) if last.name_len == 0 => Some(Cause::NotAllowed),
                 Some(_) if plan.drop_empty && last.value() == Some(b"") => Some(Cause::Empty),
                 Some((Step::Select | Step::DropEmpty, _)) => Some(Cause::Criteria),
@@ -87,12 +107,18 @@ impl Filter {
                 Some((Step::Uniq, _)) => Some(Cause::Repeat),
                 Some((Step::DropDefault, _)) => Some(Cause::Default),
             };
-            Change { written: written.bytes, name: spelt.name().into(), respelled: last.bytes.into(), cause }
+            Change {
+                written: written.bytes,
+                name: spelt.name().into(),
+                with_new_value: valued.bytes.into(),
+                respelled: last.bytes.into(),
+                cause,
+            }
         };
         params.enumerate().map(change).collect()
     }
 
-    /// `url`, which has no fragment, after those of `Repair`, `Names`, `Escapes` and `Order` that `is_wanted` accepts.
+    /// `url`, which has no fragment, after those of `Repair`, `Names`, `Escapes`, `Arrays` and `Order` that `is_wanted` accepts.
     pub fn apply_partly(&self, url: &[u8], is_wanted: impl Fn(Cause) -> bool) -> Vec<u8> {
         let Respelling { escapes, repair, lower_names, .. } = self.respelling();
         let respelling = Respelling {
@@ -101,7 +127,15 @@ impl Filter {
             lower_names: lower_names && is_wanted(Cause::Names),
             tidy: None,
         };
-        let url = respelled(Some(&Respeller::without_rules(respelling)), Url::new(url));
+        let mut url = respelled(Some(&Respeller::without_rules(respelling)), Scope::InPlace, Url::new(url));
+        if let Some(arrays) = self.arrays().filter(|_| is_wanted(Cause::Arrays)) {
+            // No member grows by more than its brackets and a digit.
+            let mut sorted = vec![0; 3 * url.len()];
+            let mut out = Writer::resume(&mut sorted, 0);
+            if let (Ok(()), Ok(sorted)) = (arrays.write(Url::new(&url), false, &mut out), out.since(0)) {
+                url = sorted.into();
+            }
+        }
         if !is_wanted(Cause::Order) {
             return url;
         }
@@ -111,13 +145,16 @@ impl Filter {
         buffer.read(url, answer).filter(|sorted| !sorted.is_empty()).unwrap_or(url.bytes).into()
     }
 
+    fn arrays(&self) -> Option<&Arrays> {
+        self.plan.respeller.as_ref()?.arrays.as_ref()
+    }
+
     fn rounds(&self, param: Param<'_>) -> bool {
-        let rules = self.plan.respeller.as_ref().and_then(|respeller| respeller.rules.as_ref());
         param.value().unwrap_or_default().iter().all(u8::is_ascii_digit)
-            && rules.is_some_and(|rules| rules.rounds(param.name()))
+            && self.value_rules().is_some_and(|rules| rules.rounds(param.name()))
     }
 }
 
-pub(super) fn respelled(respeller: Option<&Respeller>, url: Url<'_>) -> Vec<u8> {
-    pipeline::with_respelled(respeller, url, &mut Buffer::default(), |url| url.bytes.to_vec())
+pub(super) fn respelled(respeller: Option<&Respeller>, scope: Scope, url: Url<'_>) -> Vec<u8> {
+    pipeline::with_respelled(respeller, scope, url, &mut Buffer::default(), |url| url.bytes.to_vec())
 }

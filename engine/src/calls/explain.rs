@@ -3,6 +3,7 @@
 use super::causes::{Cause, Change, respelled};
 use super::filter::Filter;
 use crate::options::Mode;
+use crate::pipeline::Scope;
 use crate::query::url::{Param, Url};
 use crate::steps::criteria::{Entry, FullTest, MatchBudget, Verdict};
 
@@ -52,9 +53,9 @@ impl Explainer {
     }
 
     /// The URL as the criteria see it: respelled, and with no fragment that is set aside or cut.
-    /// A parameter whose value is not allowed is left as `=`.
+    /// A parameter whose value is not allowed, or that `sort_arrays` drops, is left as `=`.
     pub fn respelled(&self, url: Url<'_>) -> Vec<u8> {
-        respelled(self.filter.plan.respeller.as_deref(), self.filter.without_fragment(url))
+        respelled(self.filter.plan.respeller.as_deref(), Scope::ForFilter, self.filter.without_fragment(url))
     }
 
     /// One decision for each parameter, in the URL's order. A part that `repair` cuts off has none.
@@ -80,6 +81,7 @@ impl Explainer {
                 Some(Cause::Nameless) => (Fate::Nameless, None),
                 Some(Cause::Empty) => (Fate::Empty, None),
                 Some(Cause::NotAllowed) => (Fate::Filtered, Some("its value is not allowed")),
+                Some(Cause::Member) => (Fate::Filtered, Some("sort_arrays")),
                 Some(Cause::Default) => (Fate::Filtered, Some("drop_default")),
                 Some(Cause::Criteria) => (Fate::Filtered, matching()),
                 Some(Cause::Duplicate) => (Fate::Duplicate, matching()),

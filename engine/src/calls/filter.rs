@@ -1,8 +1,9 @@
 //! Filters: options and criteria, compiled once and shared.
 
+use super::limits::{Limit, Limits};
 use crate::machine::padded::{Padded, Tail};
 use crate::options::{Mode, Options};
-use crate::pipeline::{self, Part, Plan, Scope, Selection};
+use crate::pipeline::{self, Part, Plan, Scope, Selection, ValueRules};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
 use crate::steps::criteria::{Criteria, MatchBudget};
@@ -12,6 +13,7 @@ use crate::steps::respell::Respelling;
 pub struct Filter {
     pub(super) plan: Plan,
     pub(super) criteria: Option<Criteria>,
+    pub(super) limits: Option<Box<Limits>>,
     /// With all that its rules and `escapes` turn on.
     pub(super) options: Options,
     /// Its name and its place in a policy, if it is part of one.
@@ -44,13 +46,14 @@ impl Filter {
             return 0;
         };
         let mut budget = MatchBudget::new(url.bytes.len());
-        let count = pipeline::with_respelled(self.plan.respeller.as_deref(), url, sink, |url| {
-            let mut tail = Tail::new();
-            let text = Padded::new(url.bytes, &mut tail);
-            budget.in_any_order(|budget| {
-                url.named_params().filter(|&param| criteria.matches(&text, param, budget)).count()
-            })
-        });
+        let count =
+            pipeline::with_respelled(self.plan.respeller.as_deref(), Scope::ForFilter, url, sink, |url| {
+                let mut tail = Tail::new();
+                let text = Padded::new(url.bytes, &mut tail);
+                budget.in_any_order(|budget| {
+                    url.named_params().filter(|&param| criteria.matches(&text, param, budget)).count()
+                })
+            });
         if let Some(warning) = budget.warning {
             sink.warn(warning);
         }
@@ -61,6 +64,16 @@ impl Filter {
     #[doc(hidden)]
     pub fn place(&self) -> usize {
         self.place
+    }
+
+    /// What its limits say of a miss on `key`.
+    #[doc(hidden)]
+    pub fn limit(&self, key: Url<'_>) -> Option<Limit> {
+        self.limits.as_ref()?.of(self.without_fragment(key), self.value_rules())
+    }
+
+    pub(super) fn value_rules(&self) -> Option<&ValueRules> {
+        self.plan.respeller.as_ref()?.rules.as_ref()
     }
 
     pub(super) fn respell_only(&self, scope: Scope, url: Url<'_>, sink: &mut dyn Sink) -> Answer {

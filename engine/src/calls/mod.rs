@@ -6,6 +6,7 @@ pub(crate) mod explain;
 pub(crate) mod filter;
 pub(crate) mod functions;
 pub mod include;
+mod limits;
 pub(crate) mod listed;
 pub(crate) mod no_vary_search;
 pub mod policy;

@@ -1,15 +1,18 @@
 //! The rules that a filter can have, and what each compiles to.
 
+use std::ops::RangeBounds;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use super::filter::Filter;
-use crate::error::Error;
+use super::limits::{Limits, Ration, Threshold};
+use crate::error::{Error, Quoted};
 use crate::options::{Escapes, Options, Settings, Subject, Tidy};
-use crate::pipeline::{Defaults, Names, Plan, Respeller, ValueRule, ValueRules};
-use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, LoadBudget, Text, doubts, list};
+use crate::pipeline::{Arrays, Defaults, Names, Plan, Respeller, ValueRule, ValueRules};
+use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, Kind, LoadBudget, Text, doubts, list};
 use crate::steps::respell::Respelling;
 use crate::steps::respell::values::{SEPARATORS, Steps};
 
@@ -30,6 +33,9 @@ pub enum Rule {
     DropDefault { name: Vec<u8>, value: Vec<u8> },
     LowerNames,
     TidyPath(Tidy),
+    SortArrays { list: Vec<u8> },
+    LimitParams { list: Vec<u8>, most: i64, status: i64 },
+    LimitMisses { list: Vec<u8>, misses: i64, per: Duration, over: i64 },
 }
 
 impl Rule {
@@ -45,6 +51,11 @@ impl Rule {
         }
     }
 
+    /// Whether it bounds what is fetched, and changes no key.
+    pub fn is_limit(&self) -> bool {
+        matches!(self, Self::LimitParams { .. } | Self::LimitMisses { .. })
+    }
+
     /// Whether it adds a criterion or an exception.
     pub fn is_criterion(&self) -> bool {
         use Rule::{File, Glob, List, Regex, String, Tracking};
@@ -55,6 +66,29 @@ impl Rule {
     }
 }
 
+/// What the table of a ration weighs in the budget, which so allows 4,096 of them.
+const RATION_WEIGHT: usize = 16 << 10;
+const LONGEST_PERIOD: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+
+/// What a limit does to a key with more than some number of items.
+#[derive(Clone, Copy)]
+enum Consequence {
+    Status(u16),
+    Ration(u64, Duration),
+}
+
+/// `number`, if it is in `range`.
+fn within<T: TryFrom<i64>>(
+    what: &str,
+    number: i64,
+    range: impl RangeBounds<i64>,
+    demand: &str,
+) -> Result<T, Error> {
+    let checked = T::try_from(number).ok().filter(|_| range.contains(&number));
+    checked
+        .ok_or_else(|| Error::new(what, number.to_string().as_bytes(), format_args!("it must be {demand}")))
+}
+
 /// The rules of one filter, checked and parsed.
 pub(super) struct Compiler {
     options: Options,
@@ -63,6 +97,8 @@ pub(super) struct Compiler {
     /// Each with its names.
     value_rules: Vec<(Vec<Entry>, ValueRule)>,
     defaults: Vec<(Vec<Entry>, Box<[u8]>)>,
+    arrays: Vec<Entry>,
+    limits: Vec<(Vec<Entry>, (usize, Consequence))>,
     pub(super) doubts: Vec<String>,
     pub(super) budget: LoadBudget,
     /// What the entries have cost, which an addition after a build makes them cost again.
@@ -78,6 +114,8 @@ impl Compiler {
             entries: Vec::new(),
             value_rules: Vec::new(),
             defaults: Vec::new(),
+            arrays: Vec::new(),
+            limits: Vec::new(),
             doubts: Vec::new(),
             budget,
             weight: 0,
@@ -99,7 +137,7 @@ impl Compiler {
             Rule::LowerValues { ref list } => self.add_for_values(list, ValueRule::Lower),
             Rule::SortValues { ref list, ref separator } => {
                 let Some(&separator) = SEPARATORS.iter().find(|&&known| [known] == separator[..]) else {
-                    return Err(Error::new("separator", separator, "it must be one of , | : ~ _ - ."));
+                    return Err(Error::new("separator", separator, "it must be one of , | : ~ _ - . /"));
                 };
                 self.add_for_values(list, ValueRule::Sort(separator))
             }
@@ -124,13 +162,71 @@ impl Compiler {
                 self.respelling.tidy = Some(tidy);
                 Ok(())
             }
+            Rule::SortArrays { ref list } => self.sort_arrays(list),
+            Rule::LimitParams { ref list, most, status } => {
+                let status = within("status", status, 400..=599, "from 400 to 599")?;
+                self.add_limit(list, within("most", most, 0.., "0 or more")?, Consequence::Status(status))
+            }
+            Rule::LimitMisses { per, .. } if per.is_zero() || per > LONGEST_PERIOD => {
+                Err(Error::new("argument", b"per", "it must be above 0s, and at most a year"))
+            }
+            Rule::LimitMisses { ref list, misses, per, over } => {
+                let ration = Consequence::Ration(within("misses", misses, 1.., "1 or more")?, per);
+                self.budget
+                    .charge(RATION_WEIGHT)
+                    .map_err(|cause| Error::new("the ration for", list, cause))?;
+                self.add_limit(list, within("over", over, 0.., "0 or more")?, ration)
+            }
         }
     }
 
     fn add_text(&mut self, text: &Text<'_>, except: bool) -> Result<(), Error> {
         let entries = self.entries_of(text, except, self.options)?;
+        if !self.arrays.is_empty() {
+            self.doubts.extend(self.doubt_of_brackets(&entries));
+        }
         self.entries.extend(entries);
         Ok(())
+    }
+
+    fn sort_arrays(&mut self, list: &[u8]) -> Result<(), Error> {
+        let bases = self.names_in(Criterion::List(list))?;
+        let doubt = |entry: &Entry| {
+            format!("{}: no base holds a [. For f[0] and f[], write f", Quoted(&entry.source))
+        };
+        self.doubts.extend(bases.iter().find(|entry| entry.source.contains(&b'[')).map(doubt));
+        self.doubts.extend(self.doubt_of_brackets(&self.entries));
+        self.arrays.extend(bases);
+        Ok(())
+    }
+
+    fn doubt_of_brackets(&self, criteria: &[Entry]) -> Option<String> {
+        let is_literal = |entry: &&Entry| !matches!(entry.kind, Kind::Glob | Kind::Regex);
+        let entry = criteria.iter().filter(is_literal).find(|entry| entry.source.contains(&b'['))?;
+        let mend = "sort_arrays() writes [ as %5B, which this does not match. Give the filter decode = true";
+        (!self.final_options().decode).then(|| format!("{entry}: {mend}"))
+    }
+
+    fn add_limit(&mut self, list: &[u8], most: usize, consequence: Consequence) -> Result<(), Error> {
+        let names = self.names_in(Criterion::List(list))?;
+        self.doubts.extend(names.is_empty().then(|| "the list is empty, so this limits nothing".into()));
+        self.limits.push((names, (most, consequence)));
+        Ok(())
+    }
+
+    fn limits(&self) -> Option<Box<Limits>> {
+        let (mut limits, options) = (Limits::default(), Options { decode: true, ..self.options });
+        for &(ref names, (most, consequence)) in &self.limits {
+            let threshold =
+                Threshold { names: (!names.is_empty()).then(|| FullTest::new(names, options)), most };
+            match consequence {
+                Consequence::Status(status) => limits.caps.push((threshold, status)),
+                Consequence::Ration(misses, per) => {
+                    limits.ration = Some((threshold, Ration::new(misses, per)));
+                }
+            }
+        }
+        (!self.limits.is_empty()).then(|| Box::new(limits))
     }
 
     fn add_for_values(&mut self, list: &[u8], rule: ValueRule) -> Result<(), Error> {
@@ -143,8 +239,9 @@ impl Compiler {
     fn lower_names(&mut self) -> Result<(), Error> {
         if !self.options.ignore_case {
             let names = self.value_rules.iter_mut().map(|(names, _)| names);
-            let lists =
-                names.chain(self.defaults.iter_mut().map(|(name, _)| name)).chain([&mut self.entries]);
+            let names = names.chain(self.defaults.iter_mut().map(|(name, _)| name));
+            let names = names.chain(self.limits.iter_mut().map(|(names, _)| names));
+            let lists = names.chain([&mut self.arrays, &mut self.entries]);
             lists.flatten().try_for_each(|entry| entry.fold_case(&self.budget))?;
         }
         (self.options.ignore_case, self.respelling.lower_names) = (true, true);
@@ -188,9 +285,11 @@ impl Compiler {
             let (names, rules) = self.numbered(&self.value_rules);
             ValueRules { names, rules }
         });
-        if respelling != Respelling::default() || rules.is_some() {
+        let bases = || Names::new([&self.arrays[..]].into_iter(), options.ignore_case, &self.budget);
+        let arrays = (!self.arrays.is_empty()).then(|| Arrays(bases()));
+        if respelling != Respelling::default() || rules.is_some() || arrays.is_some() {
             let most_growth = rules.as_ref().map_or(0, ValueRules::most_growth);
-            plan.respeller = Some(Box::new(Respeller { respelling, rules, most_growth }));
+            plan.respeller = Some(Box::new(Respeller { respelling, rules, most_growth, arrays }));
         }
         if !self.defaults.is_empty() {
             let (names, values) = self.numbered(&self.defaults);
@@ -198,6 +297,6 @@ impl Compiler {
         }
         let criteria =
             (!self.entries.is_empty()).then(|| Criteria::new(&self.entries, options, &self.budget));
-        Filter { plan, criteria, options, name: "".into(), place: 0 }
+        Filter { plan, criteria, limits: self.limits(), options, name: "".into(), place: 0 }
     }
 }

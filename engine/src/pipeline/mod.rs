@@ -1,5 +1,6 @@
 //! The steps in their order, which every filter and sorting function takes. It knows nothing of processors.
 
+mod arrays;
 mod names;
 mod normalise;
 mod plan;
@@ -7,6 +8,7 @@ mod respell;
 mod select;
 mod value_rules;
 
+pub(crate) use arrays::{Arrays, Form};
 pub(crate) use names::Names;
 pub(crate) use normalise::{Part, Step, run, watch};
 pub(crate) use plan::{Plan, Selection};

@@ -1,7 +1,7 @@
 //! The whole way of a URL.
 
 use super::plan::{Plan, Selection};
-use super::respell::Respeller;
+use super::respell::{Respeller, Scope};
 use super::select::{KeySlots, select};
 use crate::error::Warning;
 use crate::machine::padded::{Padded, Tail};
@@ -203,7 +203,9 @@ impl Call<'_> {
         output: &mut Output<'o>,
     ) -> Result<Option<Url<'o>>, Warning<'static>> {
         let respeller = self.plan.respeller.as_ref();
-        respeller.map_or(Ok(None), |respeller| respeller.respell(simd, self.url, self.fragment.len(), output))
+        respeller.map_or(Ok(None), |respeller| {
+            respeller.respell(simd, self.url, (Scope::ForFilter, self.fragment.len()), output)
+        })
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! The respelling step. It copies what needs no change in long runs, and writes the other parts anew.
 
+use super::arrays::Arrays;
 use super::value_rules::ValueRules;
 use crate::error::Warning;
 use crate::machine::padded::{Padded, Tail, WINDOW};
@@ -17,6 +18,7 @@ pub(crate) struct Respeller {
     pub(crate) rules: Option<ValueRules>,
     /// By how many bytes a value can grow, beyond its escapes.
     pub(crate) most_growth: usize,
+    pub(crate) arrays: Option<Arrays>,
 }
 
 /// What is respelled.
@@ -24,19 +26,24 @@ pub(crate) struct Respeller {
 pub(crate) enum Scope {
     /// All, for the later steps. A parameter that is not allowed leaves a nameless `=`, so each keeps its place.
     ForFilter,
+    /// The same but for `sort_arrays`, the one step that moves parameters.
+    InPlace,
     Whole,
     Path,
 }
 
 impl Respeller {
     pub(crate) fn without_rules(respelling: Respelling) -> Self {
-        Self { respelling, rules: None, most_growth: 0 }
+        Self { respelling, rules: None, most_growth: 0, arrays: None }
     }
 
     /// Whether `repair` is all that it does, so that [`is_broken`] says if it has work.
     #[inline(always)]
     pub(super) fn only_repairs(&self) -> bool {
-        self.respelling.escapes == Escapes::Keep && self.respelling.tidy.is_none() && self.rules.is_none()
+        self.respelling.escapes == Escapes::Keep
+            && self.respelling.tidy.is_none()
+            && self.rules.is_none()
+            && self.arrays.is_none()
     }
 
     /// `None` if the URL stays as it is. Otherwise it lies in `output`, behind room for itself and `extra` bytes.
@@ -45,10 +52,10 @@ impl Respeller {
         &self,
         simd: S,
         url: Url<'_>,
-        extra: usize,
+        (scope, extra): (Scope, usize),
         output: &mut Output<'a>,
     ) -> Result<Option<Url<'a>>, Warning<'static>> {
-        let len = self.write(simd, url, Scope::ForFilter, extra, output)?;
+        let len = self.write(simd, url, scope, extra, output)?;
         Ok(len.map(|len| Url::new(output.set_aside(len, len + extra + 2 * WINDOW))))
     }
 
@@ -67,9 +74,44 @@ impl Respeller {
         })
     }
 
+    /// Each byte may become an escape, and both that URL and the result must fit.
+    #[inline(always)]
+    fn enough(&self, url: Url<'_>, extra: usize) -> usize {
+        2 * ((3 + self.most_growth.div_ceil(4)) * url.bytes.len() + WINDOW) + extra
+    }
+
     /// The length of the respelled URL at the start of `output`, unless it stays as it is.
     #[inline(always)]
     fn write<S: Simd>(
+        &self,
+        simd: S,
+        input: Url<'_>,
+        scope: Scope,
+        extra: usize,
+        output: &mut Output<'_>,
+    ) -> Result<Option<usize>, Warning<'static>> {
+        let len = self.write_in_place(simd, input, scope, extra, output)?;
+        match self.arrays.as_ref().filter(|_| matches!(scope, Scope::ForFilter | Scope::Whole)) {
+            Some(arrays) if len.is_some() || arrays.may_change(input) => {
+                let (done, room) = output.buffer(self.enough(input, extra)).split_at_mut(len.unwrap_or(0));
+                let (url, mut out) =
+                    (if len.is_some() { Url::new(done) } else { input }, Writer::resume(room, 0));
+                if !arrays.may_change(url) {
+                    return Ok(len);
+                }
+                arrays.write(url, scope == Scope::ForFilter, &mut out)?;
+                let (start, end) = (done.len(), done.len() + out.len());
+                let is_same =
+                    out.since(0).map_err(|_| Warning::BufferTooSmall { enough: end })? == input.bytes;
+                output.buffer(0).copy_within(start..end, 0);
+                Ok((!is_same).then_some(end - start))
+            }
+            _ => Ok(len),
+        }
+    }
+
+    #[inline(always)]
+    fn write_in_place<S: Simd>(
         &self,
         simd: S,
         input: Url<'_>,
@@ -97,10 +139,8 @@ impl Respeller {
                     return Ok(None);
                 }
 
-                // Each byte may become an escape, and both that URL and the result must fit.
-                let longest = (3 + self.most_growth.div_ceil(4)) * url.bytes.len() + WINDOW;
                 let mut edit =
-                    Edit { text, out: Writer::resume(output.buffer(2 * longest + extra), 0), done: 0 };
+                    Edit { text, out: Writer::resume(output.buffer(self.enough(url, extra)), 0), done: 0 };
                 if is_path_wrong {
                     respelling.write_path(simd, &text, url.mark, &mut edit.out)?;
                     edit.done = url.mark;
@@ -163,7 +203,7 @@ impl Respeller {
                         continue;
                     }
                     out.truncate(start);
-                    if scope == Scope::ForFilter {
+                    if scope != Scope::Whole {
                         out.write(b"=");
                     } else if gone == index && index + 1 < params.len() {
                         // It would come first, so it takes the `&` after it.
@@ -197,12 +237,13 @@ impl Edit<'_, '_> {
 /// Runs `body` on `url` respelled. If that fails it warns, and `body` gets the URL as it is.
 pub(crate) fn with_respelled<T>(
     respeller: Option<&Respeller>,
+    scope: Scope,
     url: Url<'_>,
     sink: &mut dyn Sink,
     body: impl FnOnce(Url<'_>) -> T,
 ) -> T {
     let Some(respeller) = respeller else { return body(url) };
-    match respeller.respell(Baseline, url, 0, &mut Output::new(sink)) {
+    match respeller.respell(Baseline, url, (scope, 0), &mut Output::new(sink)) {
         Ok(respelled) => body(respelled.unwrap_or(url)),
         Err(warning) => {
             sink.warn(warning);

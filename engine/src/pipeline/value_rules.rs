@@ -7,6 +7,7 @@ use crate::error::{OutOfMemory, Warning};
 use crate::machine::simd::Simd;
 use crate::query::escape::{self, is_malformed};
 use crate::query::sink::Writer;
+use crate::query::url::Param;
 use crate::steps::criteria::FullTest;
 use crate::steps::order::{Collation, Sequence};
 use crate::steps::respell::Respelling;
@@ -37,15 +38,29 @@ impl ValueRules {
         self.rules.iter().map(growth).max().unwrap_or(0)
     }
 
+    /// The first rule for `name` that `is_wanted` accepts. `None` also if memory ran out.
+    fn first(&self, name: &[u8], is_wanted: fn(&ValueRule) -> bool) -> Option<&ValueRule> {
+        let mut first = usize::MAX;
+        let note =
+            |number: usize| first = if is_wanted(&self.rules[number]) { first.min(number) } else { first };
+        self.names.find(name, note).ok()?;
+        self.rules.get(first)
+    }
+
     /// Whether `round_values` is what bounds the values of `name`.
     pub(crate) fn rounds(&self, name: &[u8]) -> bool {
-        let mut first = usize::MAX;
-        let found = self.names.find(name, |number| {
-            if matches!(self.rules[number], ValueRule::Round(_) | ValueRule::Allow(_)) {
-                first = first.min(number);
+        let bound = self.first(name, |rule| matches!(rule, ValueRule::Round(_) | ValueRule::Allow(_)));
+        matches!(bound, Some(ValueRule::Round(_)))
+    }
+
+    /// How many items a parameter has if it is a set, and else 1.
+    pub(crate) fn items(&self, param: Param<'_>) -> usize {
+        match self.first(param.name(), |rule| matches!(rule, ValueRule::Sort(_))) {
+            Some(&ValueRule::Sort(separator)) => {
+                values::items(param.value().unwrap_or_default(), separator).count()
             }
-        });
-        found.is_ok() && matches!(self.rules.get(first), Some(ValueRule::Round(_)))
+            _ => 1,
+        }
     }
 
     /// Edits the parameter that has been written from `start` on, with its name up to `name_end`. False if it must go.

@@ -252,6 +252,10 @@ impl<'a> Client<'a> for Fake<'_> {
         false
     }
 
+    fn is_included(&self) -> bool {
+        false
+    }
+
     fn says_regex(&self) -> bool {
         false
     }

@@ -37,7 +37,7 @@ impl<'a> Statement<'a> {
 
     /// Whether it can do more when it runs again after other statements.
     pub(super) fn minds_order(&self) -> bool {
-        matches!(self.method.word(), Some("tidy_path" | "add_filter"))
+        matches!(self.method.word(), Some("tidy_path" | "add_filter" | "limit_misses"))
     }
 }
 

@@ -7,9 +7,9 @@ mod load;
 mod uses;
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use querystring_engine::Mode;
 use querystring_engine::policy::{Definition, Policy, Routing, Use};
 
@@ -18,8 +18,9 @@ use self::init::Receiver;
 use crate::lexer::Token;
 use crate::table::Call;
 
-/// A VCL file with all that it includes. Each error and warning starts with its file and line.
+/// A VCL file with all that it includes. Each error and warning starts with its file, and its line if it has one.
 pub struct Vcl {
+    path: PathBuf,
     tokens: Vec<Token>,
     filters: BTreeSet<String>,
     has_routes: bool,
@@ -33,7 +34,7 @@ impl Vcl {
         let filters =
             statements.iter().filter_map(|statement| statement.filter().map(String::from)).collect();
         let has_routes = statements.iter().any(init::Statement::is_route);
-        Ok(Self { tokens, filters, has_routes })
+        Ok(Self { path: path.into(), tokens, filters, has_routes })
     }
 
     /// The names of its filters, sorted.
@@ -50,6 +51,7 @@ impl Vcl {
     pub fn policy(&self, warn: &mut dyn FnMut(String)) -> Result<Policy> {
         let mut loaded = load::load(&init::follow(&self.tokens)?)?;
         loaded.routes.check(warn)?;
+        loaded.draft.check().map_err(|cause| anyhow!("{}: {cause}", self.path.display()))?;
         let (all, mut policy) = (loaded.draft.policy(), Policy::default());
         let mut places = vec![None; all.filters.len()];
         for mut routing in all.routes.iter().cloned() {

@@ -1,5 +1,6 @@
 //! The manual, written out as plainly as can be. It shares no logic with the engine.
 
+mod arrays;
 mod criteria;
 pub mod equivalence;
 mod names;
@@ -125,7 +126,7 @@ impl Model {
 
     /// The parameters of `url` that go back into a redirect.
     pub fn tags(&self, url: &[u8], mode: Mode) -> Vec<Vec<u8>> {
-        let preset = criteria::tests(Kind::Tracking, "2", self.options.ignore_case);
+        let preset = criteria::tests(Kind::Tracking, "3", self.options.ignore_case);
         let is_tag = |param: &[u8]| {
             let has_criteria = !self.criteria.is_empty() || !self.exceptions.is_empty();
             let is_named = !name(param).is_empty();
@@ -141,6 +142,18 @@ impl Model {
         let written = pieces(split_once(url, b'?').1.unwrap_or_default());
         let tags = written.filter(|param| self.respelling.param(param).is_some_and(|param| is_tag(&param)));
         tags.map(|tag| self.respelling.tag(tag)).collect()
+    }
+
+    /// How many items a key has among the parameters that `list` names.
+    pub fn items(&self, key: &[u8], list: &[u8]) -> usize {
+        let tests = criteria::tests(Kind::List, str::from_utf8(list).unwrap(), self.options.ignore_case);
+        let key = if self.options.keep_fragment { split_fragment(key).0 } else { key };
+        let is_listed =
+            |param: &&[u8]| tests.iter().any(|test| test(&self.folded(names::decode(name(param), false))));
+        named(split_once(key, b'?').1.unwrap_or_default())
+            .filter(is_listed)
+            .map(|param| self.respelling.items(param))
+            .sum()
     }
 
     fn is_match(&self, param: &[u8], mode: Mode) -> bool {

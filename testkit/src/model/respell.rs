@@ -3,8 +3,8 @@
 use querystring_engine::{Escapes, Tidy};
 
 use super::criteria::{self, Test, fnmatch, list_entries};
-use super::parts::{pieces, split_fragment, split_once};
-use super::{names, path};
+use super::parts::{Unit, pieces, split_fragment, split_once, units};
+use super::{arrays, names, path};
 use crate::definition::{Definition, Kind, Rule};
 
 #[derive(Default)]
@@ -16,24 +16,7 @@ pub(super) struct Respelling {
     pub(super) tidy: Option<Tidy>,
     /// Each with its names.
     rules: Vec<(Vec<Test>, Rule)>,
-}
-
-/// A byte, and how it was written.
-type Unit<'a> = (u8, &'a [u8]);
-
-/// `None` if the part is malformed.
-fn units(mut part: &[u8]) -> Option<Vec<Unit<'_>>> {
-    let mut units = Vec::new();
-    while let Some(&first) = part.first() {
-        let written;
-        (written, part) = part.split_at_checked(if first == b'%' { 3 } else { 1 })?;
-        let digit = |at: usize| char::from(written[at]).to_digit(16);
-        units.push((
-            if first == b'%' { u8::try_from(digit(1)? * 16 + digit(2)?).unwrap() } else { first },
-            written,
-        ));
-    }
-    Some(units)
+    bases: Vec<Test>,
 }
 
 fn lower(part: Vec<u8>) -> Vec<u8> {
@@ -81,6 +64,12 @@ fn rounded(rule: &Rule, value: Vec<u8>) -> Vec<u8> {
     }
 }
 
+fn separator(rules: &[&Rule]) -> Option<u8> {
+    rules.iter().find_map(|rule| {
+        if let Rule::SortValues { separator, .. } = rule { Some(separator[0]) } else { None }
+    })
+}
+
 fn allows(rule: &Rule, value: &[u8]) -> bool {
     let (decoded, quoted) = (names::decode(value, false), |byte| [b'\\', byte]);
     let glob = |entry: &[u8]| {
@@ -111,6 +100,13 @@ impl Respelling {
                     let list = str::from_utf8(list).unwrap();
                     respelling.rules.push((criteria::tests(Kind::List, list, ignore_case), rule.clone()));
                 }
+                Rule::SortArrays { list } => {
+                    respelling.bases.extend(criteria::tests(
+                        Kind::List,
+                        str::from_utf8(list).unwrap(),
+                        ignore_case,
+                    ));
+                }
                 Rule::LowerNames => respelling.lower_names = true,
                 Rule::TidyPath(tidy) => respelling.tidy = Some(*tidy),
                 _ => {}
@@ -135,7 +131,11 @@ impl Respelling {
         };
         let params =
             query.into_iter().flat_map(pieces).filter_map(|param| self.param(param).or(mark.map(Vec::from)));
-        let params: Vec<Vec<u8>> = params.collect();
+        let is_set = |base: &[u8]| {
+            let base = if self.ignore_case { base.to_ascii_lowercase() } else { base.into() };
+            self.bases.iter().any(|test| test(&base))
+        };
+        let params = arrays::sorted(params.collect(), is_set, mark);
         [origin, &path, if params.is_empty() { b"" } else { b"?" }, &params.join(&b'&')].concat()
     }
 
@@ -190,15 +190,31 @@ impl Respelling {
         let (name, written) = split_once(param, b'=');
         let name = self.part(name, false);
         let name = self.repaired(if self.lower_names { lower(name) } else { name });
-        let mut decoded = names::decode(&name, false);
+        let rules = self.rules_for(&name);
+        let value = self.value(self.part(written.unwrap_or_default(), false), &rules)?;
+        Some(if written.is_some() { [name, value].join(&b'=') } else { name })
+    }
+
+    fn rules_for(&self, name: &[u8]) -> Vec<&Rule> {
+        let mut decoded = names::decode(name, false);
         if self.ignore_case {
             decoded.make_ascii_lowercase();
         }
         let is_listed = |tests: &[Test]| !name.is_empty() && tests.iter().any(|test| test(&decoded));
-        let rules: Vec<&Rule> =
-            self.rules.iter().filter(|(tests, _)| is_listed(tests)).map(|(_, rule)| rule).collect();
-        let value = self.value(self.part(written.unwrap_or_default(), false), &rules)?;
-        Some(if written.is_some() { [name, value].join(&b'=') } else { name })
+        self.rules.iter().filter(|(tests, _)| is_listed(tests)).map(|(_, rule)| rule).collect()
+    }
+
+    /// How many items a limit counts for a parameter.
+    pub(super) fn items(&self, param: &[u8]) -> usize {
+        let (name, value) = split_once(param, b'=');
+        separator(&self.rules_for(name)).map_or(1, |separator| {
+            let spellings = [format!("%{separator:02X}"), format!("%{separator:02x}")];
+            let value = String::from_utf8_lossy(value.unwrap_or_default()).into_owned();
+            let plain = spellings
+                .iter()
+                .fold(value, |value, escape| value.replace(escape, &char::from(separator).to_string()));
+            plain.split(char::from(separator)).filter(|item| !item.is_empty()).count()
+        })
     }
 
     fn value(&self, mut value: Vec<u8>, rules: &[&Rule]) -> Option<Vec<u8>> {
@@ -210,9 +226,7 @@ impl Respelling {
         if rules.iter().any(|rule| matches!(rule, Rule::LowerValues { .. })) {
             value = lower(value);
         }
-        let separator = rules.iter().find_map(|rule| {
-            if let Rule::SortValues { separator, .. } = rule { Some(separator[0]) } else { None }
-        });
+        let separator = separator(rules);
         let joined = |items: &[Vec<u8>], separator: u8| items.join(&self.part(&[separator], false)[..]);
         if let Some(separator) = separator {
             let mut items = items(&value, separator);

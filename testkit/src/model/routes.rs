@@ -27,7 +27,7 @@ pub fn find(policy: &Policy, host: &str, url: &[u8]) -> Option<(usize, Mode)> {
         match routing {
             Routing::Leave(own) if takes(&own.paths, &own.hosts) && has_name(&own.names) => return None,
             Routing::Use(filter, own) if takes(&own.paths, &own.hosts) => {
-                found = found.or(Some((*filter, own.mode)))
+                found = found.or(Some((*filter, own.mode)));
             }
             _ => {}
         }

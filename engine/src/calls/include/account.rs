@@ -15,6 +15,8 @@ use crate::query::url::{Param, Url};
 pub struct Account<'a> {
     filter: Option<&'a str>,
     outcome: Outcome,
+    /// The status with which a limit has refused it.
+    refusal: Option<u16>,
 }
 
 enum Outcome {
@@ -39,7 +41,7 @@ impl<'a> Account<'a> {
 
     /// Of a request in a VCL that lacks the include.
     pub fn without_include() -> Self {
-        Self { filter: None, outcome: Outcome::Left("no include") }
+        Self { filter: None, outcome: Outcome::Left("no include"), refusal: None }
     }
 
     /// Without what grows with the URL.
@@ -49,7 +51,11 @@ impl<'a> Account<'a> {
     }
 
     fn left<F: Deref<Target = Filter>>(route: Option<&'a Route<F>>, reason: &'static str) -> Self {
-        Self { filter: route.map(|route| &*route.filter().name), outcome: Outcome::Left(reason) }
+        Self {
+            filter: route.map(|route| &*route.filter().name),
+            outcome: Outcome::Left(reason),
+            refusal: None,
+        }
     }
 
     fn without_route<F: Deref<Target = Filter> + 'a>(routes: &Routes<F>, host: &[u8], url: Url<'_>) -> Self {
@@ -74,6 +80,11 @@ impl<'a> Account<'a> {
 impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// What has been done so far.
     pub fn account(&self, client: &C) -> Account<'a> {
+        let refusal = if let Stage::Refused(limit) = self.stage { Some(limit.status()) } else { None };
+        Account { refusal, ..self.account_of_key(client) }
+    }
+
+    fn account_of_key(&self, client: &C) -> Account<'a> {
         let (round, sent) = (self.errand.round, client.sent().url.url());
         let route = self.lookup.as_ref().and_then(|lookup| lookup.keys.route).or(self.errand.keying.route);
         match &self.lookup {
@@ -127,6 +138,7 @@ impl Display for Account<'_> {
                 let dropped: Vec<String> = dropped.iter().map(|name| Quoted(name).to_string()).collect();
                 write!(f, "key={}, dropped=({})", Quoted(key), dropped.join(" "))
             }
-        }
+        }?;
+        self.refusal.map_or(Ok(()), |status| write!(f, ", refused={status}"))
     }
 }

@@ -2,6 +2,7 @@
 
 use super::keys::{Keying, Keys};
 use super::task::{Backend, Client, Reply, Round, Tally};
+use crate::calls::limits::Limit;
 use crate::calls::no_vary_search::NoVarySearch;
 use crate::calls::site::{Route, Routes};
 
@@ -48,6 +49,8 @@ pub(super) enum Stage<T> {
     Hit,
     Missed,
     Passed,
+    /// A limit has refused the miss.
+    Refused(Limit),
     /// An invalidation has taken effect in this round.
     Purged,
     /// `vcl_pipe` cannot restart, so the way to a replay leads through `vcl_synth`.
@@ -126,6 +129,8 @@ pub(super) struct Errand<'a, F> {
     /// Of the lookup that called for the replay, with the site's count of restarts then. It is counted as what it
     /// turns out to be.
     pub(super) uncounted: Option<(Tally, u32)>,
+    /// Whether it has taken a token of `limit_misses`.
+    pub(super) has_token: bool,
 }
 
 impl<F> Clone for Errand<'_, F> {

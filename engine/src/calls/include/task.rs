@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::calls::limits::Limit;
 use crate::calls::no_vary_search::{Delivery, Lesson};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
@@ -82,6 +83,8 @@ pub enum Note {
     Hit(Tally),
     /// It has found none, and stands.
     Miss(Tally),
+    /// A limit of the filter at this place has refused a miss.
+    Refused(usize, Limit),
     /// A request is replayed.
     Replayed(Round),
     /// A redirect is followed.
@@ -141,6 +144,8 @@ pub trait Client<'a>: Task<'a> {
     fn has_spare_restart(&self) -> bool;
     /// Whether another VCL has handed it to this one. A replay would not pass that VCL's guards.
     fn is_under_label(&self) -> bool;
+    /// Whether it is for an ESI include.
+    fn is_included(&self) -> bool;
     /// Whether it has `X-Purge-Method: regex`.
     fn says_regex(&self) -> bool;
     /// `req.hash_always_miss`.
@@ -159,7 +164,7 @@ pub trait Client<'a>: Task<'a> {
     fn delivery(&self) -> Delivery<'a>;
     /// In `vcl_deliver`, the response's header lines.
     fn response_headers(&self) -> Vec<&'a [u8]>;
-    /// In `vcl_deliver`, removes the response's headers of these names, and adds these lines.
+    /// In `vcl_deliver` or `vcl_synth`, removes the response's headers of these names, and adds these lines.
     fn change_response(&self, removed: &[&[u8]], added: &[Self::Text]);
     /// In `vcl_synth` or `vcl_deliver`, the status and the reason.
     fn reply(&self) -> Reply<Self::Text>;

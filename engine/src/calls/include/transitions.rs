@@ -13,6 +13,7 @@ use super::task::{
     is_redirect, same,
 };
 use crate::calls::filter::Filter;
+use crate::calls::limits::Limit;
 use crate::calls::site::{Location, Route, Routes};
 use crate::options::Mode;
 use crate::query::sink::Answer;
@@ -28,6 +29,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             keying: Keying::NONE,
             waypoints: [0; 4],
             uncounted: None,
+            has_token: false,
         };
         Self {
             is_repeatable: event == Event::Recv && client.restarts() == 0,
@@ -60,6 +62,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
                 (self.stage, self.is_repeatable) = (Stage::Received, false);
                 Next::GoOn
             }
+            (Stage::Refused(limit), Event::Synth) => self.refused(limit, client),
             (Stage::New, Event::Recv) => self.start_round(client),
             (_, Event::Recv) => self.restarted_by_site(client),
             (_, Event::Hash) => self.hash(client),
@@ -212,14 +215,37 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         if self.errand.round == Round::First {
             self.errand.uncounted = self.tally(client);
         }
-        let next = self.judge_lookup(event, client);
+        let refusal = if event == Event::Miss { self.refusal(client) } else { None };
+        let next = refusal.unwrap_or_else(|| self.judge_lookup(event, client));
         let restarts = self.lookup.as_ref().map_or(0, |lookup| lookup.restarts);
-        if let Next::GoOn = next
+        if (matches!(next, Next::GoOn) || matches!(self.stage, Stage::Refused(_)))
             && let Some((tally, _)) = self.errand.uncounted.take_if(|&mut (_, first)| first <= restarts)
         {
             client.note(if event == Event::Hit { Note::Hit(tally) } else { Note::Miss(tally) });
         }
         next
+    }
+
+    /// The limits are held against the key also where the request is left alone, or a body would get round them.
+    fn refusal(&mut self, client: &C) -> Option<Next<'a, C, F>> {
+        let keys = &self.lookup.as_ref()?.keys;
+        let filter: &Filter = keys.route?.filter();
+        let (limits, limit) = (filter.limits.as_ref()?, filter.limit(keys.plain.url())?);
+        let may_invalidate = is_custom(client.method()) || self.invalidation().is_some();
+        if may_invalidate || client.is_hit_for_miss() || client.always_misses() || client.is_included() {
+            return None;
+        }
+        if limit == Limit::Rationed {
+            let errand = &mut self.errand;
+            errand.has_token =
+                errand.has_token || limits.admit(client.host().bytes(), keys.plain.bytes(), client.now());
+            if errand.has_token {
+                return None;
+            }
+        }
+        client.note(Note::Refused(filter.place, limit));
+        self.stage = Stage::Refused(limit);
+        Some(Next::Synth(Reply { status: limit.status(), reason: None }))
     }
 
     /// `None` if no filter has made the key, or the lookup may be an invalidation's.
@@ -382,6 +408,15 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     }
 
     // The answer.
+
+    #[cold]
+    fn refused(&mut self, limit: Limit, client: &C) -> Next<'a, C, F> {
+        self.put_back_site_url(client);
+        for line in limit.headers().iter().filter_map(|line| client.store(line)) {
+            client.change_response(&[], &[line]);
+        }
+        Next::GoOn
+    }
 
     fn synth(&mut self, client: &C) -> Next<'a, C, F> {
         self.put_back_site_url(client);

@@ -123,13 +123,14 @@ impl Draft {
         Ok(())
     }
 
-    /// Adds to a filter the rules that the one called `name` has now. If one is refused, those before it stay.
+    /// Adds to a filter the rules that the one called `name` has now, but for its limits. If one is refused, those before it stay.
     pub fn add_filter(&mut self, filter: usize, name: &[u8]) -> Result<(), Error> {
         let refuse = |cause| Error::new("filter", name, cause);
         let source = str::from_utf8(name).ok().and_then(|name| self.place(name));
         let source =
             source.ok_or_else(|| refuse("no filter of this name has been created before this call"))?;
-        let rules = self.policy.filters[source].rules.clone();
+        let rules: Vec<Rule> =
+            self.policy.filters[source].rules.iter().filter(|rule| !rule.is_limit()).cloned().collect();
         self.budget.charge(COPY_WEIGHT * rules.len()).map_err(refuse)?;
         rules.into_iter().try_for_each(|rule| self.add(filter, rule))
     }
@@ -169,6 +170,24 @@ impl Draft {
     pub fn so_far(&mut self, filter: usize) -> &Filter {
         let open = &mut self.filters[filter];
         open.so_far.get_or_insert_with(|| open.compiler.filter())
+    }
+
+    /// Refuses what only the end of `vcl_init` shows to be wrong.
+    pub fn check(&self) -> Result<(), Error> {
+        let mut is_used = vec![false; self.filters.len()];
+        for routing in &self.policy.routes {
+            if let Routing::Use(filter, _) = routing {
+                is_used[*filter] = true;
+            }
+        }
+        let mut unused = self.policy.filters.iter().zip(is_used).filter(|(_, is_used)| !is_used);
+        unused.find(|(filter, _)| filter.rules.iter().any(Rule::is_limit)).map_or(
+            Ok(()),
+            |(Definition { name, .. }, _)| {
+                let mend = format!("it has a limit, which only the include can enforce. Add {name}.use();");
+                Err(Error::new("filter", name.as_bytes(), mend))
+            },
+        )
     }
 
     /// Compiles what is left to compile.

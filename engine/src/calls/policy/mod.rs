@@ -9,6 +9,7 @@ mod data;
 mod draft;
 
 pub use super::causes::{Cause, Change};
+pub use super::limits::Limit;
 pub use super::rules::Rule;
 pub use super::site::split_authority;
 pub use crate::options::Settings;

@@ -58,7 +58,7 @@ fn for_each_dropped(
     let url = filter.without_fragment(url);
     let Some(selection) = filter.selection(mode) else { return };
     let goes = if mode == Mode::Drop { Verdict::Match } else { Verdict::NoMatch };
-    pipeline::with_respelled(filter.plan.respeller.as_deref(), url, sink, |respelled| {
+    pipeline::with_respelled(filter.plan.respeller.as_deref(), Scope::InPlace, url, sink, |respelled| {
         let written = if filter.respelling().repair { url.split_fragment().0 } else { url };
         let mut budget = MatchBudget::new(url.bytes.len());
         // Respelling neither adds nor removes a separator.

@@ -32,10 +32,14 @@ pub enum Criterion<'a> {
 }
 
 /// What each edition of the preset adds. All are frozen: a change here would change cache keys on upgrade.
-const EDITIONS: [&[u8]; 2] = [include_bytes!("tracking-params.txt"), include_bytes!("tracking-params-2.txt")];
+const EDITIONS: [&[u8]; 3] = [
+    include_bytes!("tracking-params.txt"),
+    include_bytes!("tracking-params-2.txt"),
+    include_bytes!("tracking-params-3.txt"),
+];
 
 /// The newest edition of the tracking preset.
-pub const NEWEST_EDITION: u8 = 2;
+pub const NEWEST_EDITION: u8 = 3;
 
 /// A criterion with its text at hand.
 pub(crate) struct Text<'a> {
@@ -77,7 +81,7 @@ impl<'a> Text<'a> {
         let editions =
             usize::try_from(edition).ok().and_then(|count| EDITIONS.get(..count)).filter(|_| edition > 0);
         let unknown =
-            || Error::new("edition", edition.to_string().as_bytes(), "the preset's editions are 1 and 2");
+            || Error::new("edition", edition.to_string().as_bytes(), "the preset's editions are 1, 2 and 3");
         Ok(Self { kind: Kind::Tracking, bytes: editions.ok_or_else(unknown)?.concat().into(), path: None })
     }
 

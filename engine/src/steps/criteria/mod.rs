@@ -21,7 +21,7 @@ pub(crate) mod wildcard;
 
 pub(crate) use compiled::{Criteria, FullTest, with_decoded};
 pub use criterion::{Criterion, NEWEST_EDITION};
-pub(crate) use criterion::{Entry, Text};
+pub(crate) use criterion::{Entry, Kind, Text};
 pub(crate) use doubts::doubts;
 pub use load_budget::LoadBudget;
 pub(crate) use prefilter::{AnyPrefilter, Prefilter};

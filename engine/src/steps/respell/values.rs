@@ -9,7 +9,7 @@ use crate::query::escape::{decoded, decoded_but, escaped_byte};
 use crate::query::sink::Writer;
 
 /// What can separate the items of a value.
-pub(crate) const SEPARATORS: &[u8] = b",|:~_-.";
+pub(crate) const SEPARATORS: &[u8] = b",|:~_-./";
 
 /// A value of up to this many bytes and items is sorted without the heap.
 const INLINE_BYTES: usize = 1024;
@@ -97,12 +97,12 @@ pub(crate) fn retain(value: &mut [u8], separator: u8, mut stays: impl FnMut(&[u8
 }
 
 /// `%00` is decoded too, or else it would be one item with `%2500`.
-fn compare_decoded(a: &[u8], b: &[u8]) -> Ordering {
+pub(crate) fn compare_decoded(a: &[u8], b: &[u8]) -> Ordering {
     decoded_but(a, |_| false).cmp(decoded_but(b, |_| false))
 }
 
 /// Where each item starts and ends, but for the empty ones.
-fn items(value: &[u8], separator: u8) -> impl Iterator<Item = (u32, u32)> {
+pub(crate) fn items(value: &[u8], separator: u8) -> impl Iterator<Item = (u32, u32)> {
     let (mut start, mut at) = (0, 0);
     std::iter::from_fn(move || {
         while at <= value.len() {
@@ -120,7 +120,7 @@ fn items(value: &[u8], separator: u8) -> impl Iterator<Item = (u32, u32)> {
 }
 
 /// The standard library's sorts take more stack than a call has.
-fn heapsort<T: Copy>(items: &mut [T], compare: impl Fn(T, T) -> Ordering) {
+pub(crate) fn heapsort<T: Copy>(items: &mut [T], compare: impl Fn(T, T) -> Ordering) {
     let sift_down = |heap: &mut [T], mut parent: usize| {
         while let Some(&left) = heap.get(2 * parent + 1) {
             let child = 2 * parent
