@@ -64,7 +64,7 @@ fn scenario(left_out: &str, repeats: f64) {
     let waits = thread::scope(|scope| {
         for number in 0..CRAWLERS {
             scope.spawn(move || {
-                crawl(server.client(), start + Duration::from_secs(1) * number / CRAWLERS, number, repeats)
+                crawl(server.client(), start + Duration::from_secs(1) * number / CRAWLERS, number, repeats);
             });
         }
         let visitors = VISITORS.map(|(kind, rate, facets)| {

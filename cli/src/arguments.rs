@@ -26,7 +26,7 @@ const REPORT_EXAMPLES: &str = "Examples:
   varnishncsa -d | querystring report --json";
 
 const CHECK_EXAMPLES: &str =
-    "Exit status: 0 no difference, 3 a difference, 4 could not tell, 1 an error, 2 bad arguments.
+    "Exit status: 0 no difference, 3 a difference, 4 could not tell, 1 an error, 2 bad arguments, 130 Ctrl-C.
 
 Examples:
   querystring check --origin http://127.0.0.1:8080 --vcl new.vcl access.log
@@ -121,6 +121,9 @@ pub(crate) struct Reporting {
     /// How many parameters to list
     #[arg(long, value_name = "COUNT", default_value_t = 20)]
     pub(crate) top: usize,
+    /// Exit with 3 if a tracker or a buster that the filter keeps makes more than this share of its keys
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    pub(crate) fail_above: Option<f64>,
     #[command(flatten)]
     pub(crate) filter: FilterArguments,
 }
@@ -161,6 +164,9 @@ pub(crate) struct Checking {
     /// The largest body to read; of a larger one it cannot tell
     #[arg(long, value_name = "BYTES", default_value_t = 2 << 20, value_parser = value_parser!(u32).range(..=1 << 28))]
     pub(crate) body_limit: u32,
+    /// Write both bodies of each difference into this folder, which must be new or empty
+    #[arg(long, value_name = "FOLDER")]
+    pub(crate) save_bodies: Option<PathBuf>,
     /// Print the URLs that it would ask for, and send nothing
     #[arg(long)]
     pub(crate) dry_run: bool,
@@ -176,4 +182,9 @@ fn positive(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|number| (0.001..=1e6).contains(number))
         .ok_or("expected a number from 0.001 to 1000000")
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.trim_end_matches('%').parse().ok();
+    number.filter(|number| (0.0..=100.0).contains(number)).ok_or("expected a number from 0 to 100")
 }

@@ -9,20 +9,27 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use querystring_engine::policy::{Draft, Rule, Settings};
 use querystring_engine::{Criterion, Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
-use querystring_policy::{Choice, duration};
+use querystring_policy::{Choice, Files, duration};
 
 use crate::bytes::split_once;
 use crate::messages::warn;
 use crate::site::{Plan, Wiring};
-use crate::vcl;
+use crate::{input, vcl};
 
 // With these names, clap does not take the inner `Option` for its own.
 type Sorting = Option<Order>;
 type Dedupe = Option<Occurrence>;
 
+/// Makes a limit of its list and its numbers.
+type LimitReader = fn(Vec<u8>, &[&str]) -> Option<Rule>;
+
 fn one_of<T: Choice + Send + Sync>() -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name))
         .try_map(|name| T::named(&name).ok_or("unknown value"))
+}
+
+fn variable(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(name, value)| (name.into(), value.into())).ok_or("expected NAME=VALUE")
 }
 
 #[derive(Args)]
@@ -45,6 +52,9 @@ pub(crate) struct FilterArguments {
         help_heading = "A filter from VCL"
     )]
     vcl_path: Vec<PathBuf>,
+    /// What std.getenv gives in varnishd; it can be given many times
+    #[arg(long, value_name = "NAME=VALUE", requires = "vcl", value_parser = variable, help_heading = "A filter from VCL")]
+    env: Vec<(String, String)>,
     #[command(flatten)]
     flags: Flags,
 }
@@ -176,7 +186,9 @@ impl FilterArguments {
 
     pub(crate) fn plan(&self) -> Result<Plan> {
         if let Some(path) = &self.vcl {
-            return vcl::read(path, &self.vcl_path, self.filter.as_deref(), self.mode);
+            let (vcl_path, environment) = (&self.vcl_path, &self.env);
+            let files = Files { vcl_path, vcl_path_name: "--vcl-path", environment, decode: input::decoded };
+            return vcl::read(path, &files, self.filter.as_deref(), self.mode);
         } else if self.filter.is_some() || !self.vcl_path.is_empty() {
             bail!(
                 "--filter and --vcl-path are for a filter from VCL: give --vcl FILE in place of the other flags"
@@ -269,7 +281,7 @@ impl Flags {
             let over = numbers.get(2).unwrap_or(&"0").parse().ok()?;
             (numbers.len() <= 3).then_some(Rule::LimitMisses { list, misses, per, over })
         };
-        let flags: [(_, _, fn(_, &[&str]) -> _); 2] = [
+        let flags: [(_, _, LimitReader); 2] = [
             (&self.limit_params, "--limit-params 'filter_*=6,410'", cap),
             (&self.limit_misses, "--limit-misses 'filter_*=5,1s,2'", ration),
         ];

@@ -6,12 +6,14 @@ mod bytes;
 mod check;
 mod filter;
 mod input;
+mod interrupt;
 mod json;
 mod logs;
 mod manual;
 mod messages;
 mod normalise;
 mod report;
+mod shape;
 mod site;
 mod vcl;
 

@@ -16,8 +16,23 @@ pub(crate) enum Wiring {
     ByHand,
 }
 
+/// Where a policy is from.
+#[derive(Clone)]
+pub(crate) enum Source {
+    Default,
+    Flags,
+    Vcl {
+        /// For each filter, whether all that it does is to drop from keys. Empty if none makes a key.
+        keyed: Vec<bool>,
+        /// For a new filter, and for an allow list.
+        spare_names: [String; 2],
+    },
+}
+
+#[derive(Clone)]
 pub(crate) struct Plan {
     pub(crate) policy: Policy,
+    pub(crate) source: Source,
     pub(crate) wiring: Wiring,
 }
 
@@ -30,14 +45,18 @@ impl Plan {
     /// One filter for every request.
     pub(crate) fn single(filter: Definition, mode: Mode, key_only: bool, wiring: Wiring) -> Self {
         let route = Routing::Use(0, Use { key_only, ..Use::everywhere(mode) });
-        Self { policy: Policy { filters: vec![filter], routes: vec![route] }, wiring }
+        Self { policy: Policy { filters: vec![filter], routes: vec![route] }, source: Source::Flags, wiring }
     }
 
     /// The preset, as the README uses it.
     pub(crate) fn starter(repair: bool, edition: i64) -> Self {
         let mut filter = Definition::new("qf", Settings { repair, ..sorting().into() });
         filter.rules.push(Rule::Tracking { except: false, edition });
-        Self::single(filter, Mode::Drop, false, Wiring::Include)
+        Self { source: Source::Default, ..Self::single(filter, Mode::Drop, false, Wiring::Include) }
+    }
+
+    pub(crate) fn has_vcl(&self) -> bool {
+        matches!(self.source, Source::Vcl { .. })
     }
 
     pub(crate) fn goes_by_host(&self) -> bool {

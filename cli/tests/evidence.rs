@@ -105,7 +105,11 @@ fn the_sample_finds_the_busy_and_the_suspicious_url_among_many() {
     for more in [line("/p?gclid=sale", 100).repeat(50), line("/p?gclid=sale", 110)] {
         assert_ends(&checked(shop, "--sample 5", &(rest.clone() + &more)), 3, "half price");
     }
-    assert_ends(&checked(shop, "--sample 50", &rest), 0, "100% of those by their changes, and 10% by");
+    assert_ends(
+        &checked(shop, "--sample 50", &rest),
+        0,
+        "100% of those by their changes and the shape of their path, and 10% by",
+    );
 }
 
 #[test]
@@ -200,4 +204,116 @@ fn each_rule_is_a_change_of_its_own_and_rounding_is_meant() {
             "{result}"
         );
     }
+}
+
+#[test]
+fn each_shape_of_path_is_tried_and_mended_as_a_whole() {
+    let shop = |path: &str, query: &str| {
+        page(path, if path.starts_with("/price") { query.trim_start_matches("gclid=") } else { "" })
+    };
+    let url = |n: usize| {
+        if n < 970 { format!("/c/{}?gclid={}\n", n % 97, n % 97) } else { format!("/price/{n}?gclid=x{n}\n") }
+    };
+    let log: String = (0..1000).map(url).collect();
+    assert_ends(&checked(shop, "--sample 2", &log), 3, r#"querystring.leave("/price/*");"#);
+    let result = checked(shop, "--sample 1", &log);
+    assert_ends(&result, 4, r#"dropping "gclid" on "/price/*""#);
+    assert_ends(&result, 4, "covers 97%");
+}
+
+#[test]
+fn a_cache_is_no_origin() {
+    let origin = Origin::serving(|request| Reply::page(request.url().replace("gclid", "")));
+    let server = querystring_testkit::server::Varnishd::recipe("tracking", &origin, "", &[]);
+    let (status, result) = check::check(&address(server.address.port()), &[], &tagged_pages(5));
+    assert!(status == 4 && result["doubt"].as_str().unwrap().contains("is a cache"), "{result}");
+    let behind = |path: &str, _: &str| page(path, "").with("Age: 7");
+    assert_eq!(["", "--accept cache"].map(|flags| checked(behind, flags, &tagged_pages(5)).0), [4, 0]);
+}
+
+#[test]
+fn the_value_of_a_cookie_counts_unless_it_varies_by_itself() {
+    for (partners, expected) in [(["partner1", "direct"], 3), (["direct"; 2], 0)] {
+        let shop = move |path: &str, query: &str| {
+            let cookie = format!("Set-Cookie: from={}; Path=/", partners[usize::from(query.is_empty())]);
+            page(path, "").with(cookie).with(format!("Set-Cookie: id={:x}", fastrand::u64(..)))
+        };
+        assert_ends(
+            &checked(shop, "", &tagged_pages(2)),
+            expected,
+            if expected == 3 { "partner1" } else { "nonce 2" },
+        );
+    }
+}
+
+#[test]
+fn a_redirect_to_another_host_must_keep_its_tags() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let vcl = r#"include "querystring.vcl";
+        sub vcl_init { new f = querystring.filter(); f.add_tracking(); f.use(tag_hosts = "partner.example"); }"#;
+    std::fs::write(&file, vcl).unwrap();
+    for target in ["/go", "/landing"] {
+        let site = move |path: &str, query: &str| match path {
+            "/go" => {
+                Reply::redirect(format!("https://partner.example{target}?{query}").trim_end_matches('?'))
+            }
+            _ => page(path, ""),
+        };
+        let log = tagged_pages(30) + "/go?gclid=1";
+        assert_ends(&checked(site, "", &log), 3, "loses its tags");
+        assert_ends(&checked(site, &format!("--vcl {}", file.path().display()), &log), 0, "echo 1");
+    }
+}
+
+#[test]
+fn a_page_that_varnish_would_no_longer_store_is_a_difference() {
+    for (headers, expected) in [
+        (r#"Cache-Control: max-age=3600, no-cache="Set-Cookie""#, 3),
+        ("Cache-Control: max-age=0\r\nSurrogate-Control: max-age=3600", 3),
+        ("Cache-Control: max-age=3600\r\nSurrogate-Control: content=\"ESI/1.0\", no-store", 3),
+        ("Cache-Control: max-age=3600, private\r\nSurrogate-Control: max-age=1", 0),
+    ] {
+        let site = move |path: &str, query: &str| {
+            if query.is_empty() { page(path, "").with(headers) } else { page(path, "") }
+        };
+        assert_eq!(checked(site, "", &tagged_pages(2)).0, expected, "{headers}");
+        let origin = Origin::serving(move |_| site("/", ""));
+        let server = querystring_testkit::server::Varnishd::start(&origin.backend(), &[]);
+        let mut client = server.client();
+        assert_eq!([(); 2].map(|()| client.get("/", &[]).is_hit())[1], expected == 0, "{headers}");
+    }
+    let detour = |path: &str, query: &str| match (path, query) {
+        ("/p", "") => Reply { status: 302, ..Reply::redirect("/p/") }.with("Cache-Control: public"),
+        ("/p" | "/p/", _) => page("/p", ""),
+        _ => status(404),
+    };
+    assert_ends(&checked(detour, "", "/p?gclid=1"), 3, "a redirect that cannot be cached");
+}
+
+#[test]
+fn a_difference_keeps_its_separators_and_its_bodies_can_be_saved() {
+    let site = |path: &str, query: &str| page(path, &format!("<a href=\"/buy?id=7&price={}\">", query.len()));
+    let folder = tempfile::tempdir().unwrap();
+    let flags = format!("--save-bodies {}", folder.path().display());
+    assert_ends(&checked(site, &flags, "/p?gclid=1"), 3, "/buy?id=7&price=7");
+    let saved = ["1.written", "1.normalised"].map(|name| std::fs::read(folder.path().join(name)).unwrap());
+    assert_eq!(saved, ["gclid=1", ""].map(|query| site("/p", query).body));
+    assert_ends(&checked(site, &flags, "/p?gclid=1"), 1, "new or empty");
+}
+
+#[test]
+fn on_ctrl_c_it_prints_what_it_has() {
+    let origin = Origin::serving(|request| page(request.url().split('?').next().unwrap(), ""));
+    let mut child =
+        common::command(&["check", "--rate", "10", "--origin", &address(origin.port())]).spawn().unwrap();
+    std::io::Write::write_all(&mut child.stdin.take().unwrap(), tagged_pages(50).as_bytes()).unwrap();
+    while origin.requests() < 7 && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    // SAFETY: it only sends a signal, to the process that was started above.
+    unsafe { libc::kill(child.id().cast_signed(), libc::SIGINT) };
+    let output = child.wait_with_output().unwrap();
+    let result = (output.status.code().unwrap(), String::from_utf8(output.stdout).unwrap());
+    assert_ends(&result, 130, ", same ");
+    assert_ends(&result, 130, "Could not tell: interrupted");
 }

@@ -44,6 +44,12 @@ with the tracking preset              3           62.5%
   and escapes = form                  3           62.5%
 
 Each ratio is a ceiling: it ignores expiry, eviction and Vary.
+The log does not say hit or miss, so the baseline is a cache that merges no URLs.
+37.5% of the requests get another key than their URL, and start cold.
+
+host                        requests        URLs        keys    best
+"a.example"                        7           5           2   71.4%
+"b.example"                        1           1           1    0.0%
 
 Keys saved, beyond sorting, if one parameter were dropped. Same and differ
 compare the sizes of pages whose URLs differ only in it.
@@ -53,8 +59,8 @@ parameter     verdict   same  differ  requests  values  keys saved
 "a"           unknown      0       0         8       2           1  ████████
 "b"           unknown      0       0         8       1           0
 
-VCL to start from. Put it under your version line, above your subroutines,
-in place of any filter that you have:
+VCL to start from. Put it under your version line, above your subroutines.
+If you have a filter already, give --vcl:
 
 import querystring;
 include "querystring.vcl";

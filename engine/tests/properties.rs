@@ -261,7 +261,7 @@ fn the_limits_count_the_items_that_the_model_counts() {
                         refusal = refusal.or(Some(Limit::Refused((*status).try_into().unwrap())));
                     }
                     Rule::LimitMisses { list, over, .. } => {
-                        ration = exceeds(list, over).then_some(Limit::Rationed)
+                        ration = exceeds(list, over).then_some(Limit::Rationed);
                     }
                     _ => {}
                 }

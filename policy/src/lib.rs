@@ -9,6 +9,6 @@ mod read;
 mod table;
 mod values;
 
-pub use read::{Files, Vcl};
+pub use read::{ByHand, Files, Vcl};
 pub use table::signatures;
 pub use values::{Choice, duration};

@@ -7,9 +7,9 @@ use sfv::{Dictionary, List, ListEntry, Parser};
 
 use super::{ROUTES, site, start};
 
-const SHOWN: &str = r#"
+const SHOWN: &str = r"
     sub vcl_recv { set req.http.Early = querystring.explain(); }
-    sub vcl_deliver { set resp.http.Early = req.http.Early; set resp.http.Late = querystring.explain(); }"#;
+    sub vcl_deliver { set resp.http.Early = req.http.Early; set resp.http.Late = querystring.explain(); }";
 
 #[test]
 fn it_names_the_filter_the_key_and_what_went_on_a_miss_and_on_a_hit() {

@@ -106,7 +106,7 @@ fn sixteen_clients_get_just_twice_the_ration_even_through_the_earlier_include() 
         for thread in 0..16 {
             let mut client = server.client();
             scope.spawn(move || {
-                (0..200).for_each(|n| drop(client.get(format!("/{thread}?gclid&a={}", n / 2), &[])))
+                (0..200).for_each(|n| drop(client.get(format!("/{thread}?gclid&a={}", n / 2), &[])));
             });
         }
     });

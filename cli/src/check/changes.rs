@@ -94,10 +94,19 @@ impl Changer {
         }
     }
 
-    /// What the origin is asked for after it has redirected one URL to another.
-    pub(super) fn next(&self, host: &[u8], from: &[u8], to: &[u8]) -> Vec<u8> {
+    /// What the origin is asked for after it has redirected one URL to another, and whether the include does that itself.
+    pub(super) fn next(&self, host: &[u8], from: &[u8], to: &[u8]) -> (Vec<u8>, bool) {
         let key = self.site.key(host, to);
-        if self.site.wiring == Wiring::Include && key == self.site.key(host, from) { to.into() } else { key }
+        let is_followed = self.site.wiring == Wiring::Include && key == self.site.key(host, from);
+        (if is_followed { to.into() } else { key }, is_followed)
+    }
+
+    /// Whether the include would put the tags of `url` back into this `Location`.
+    pub(super) fn returns_tags(&self, host: &[u8], url: &[u8], location: &[u8]) -> bool {
+        let route = self.site.route(host, url).1.filter(|_| self.site.wiring == Wiring::Include);
+        route.is_some_and(|route| {
+            self.site.compiled.routes.tagged_location(route, [host, url], location).is_some()
+        })
     }
 
     pub(super) fn dissect<'a>(&self, host: &[u8], url: &'a [u8]) -> Dissection<'a> {

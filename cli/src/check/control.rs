@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::origin::Origin;
-use super::page::{End, Page, visit};
+use super::page::{End, Page, visit_plainly};
 use super::words::Skeleton;
 use crate::bytes::before;
 
@@ -25,8 +25,7 @@ impl Control {
     }
 
     pub(super) fn new(origin: &mut Origin, host: &[u8]) -> Self {
-        let ask =
-            |_| visit(origin, host, &Self::url(), |_, to| to.into()).ok().filter(|page| page.status < 400);
+        let ask = |_| visit_plainly(origin, host, &Self::url()).ok().filter(|page| page.status < 400);
         Self { answers: (0..2).map_while(ask).collect(), paths: BTreeSet::new(), alike: 0, unlike: 0 }
     }
 
@@ -52,8 +51,7 @@ impl Control {
     pub(super) fn has_failed(&self, origin: &mut Origin, others: &[[Vec<u8>; 2]]) -> bool {
         let mut others = others.iter().filter(|[_, url]| !self.paths.contains(before(url, b'?')));
         let differs = |[host, url]: &[Vec<u8>; 2]| {
-            visit(origin, host, url, |_, to| to.into())
-                .is_ok_and(|page| page.status < 400 && !self.is_alike(&page))
+            visit_plainly(origin, host, url).is_ok_and(|page| page.status < 400 && !self.is_alike(&page))
         };
         self.alike > self.unlike && (self.paths.len() > 1 || !others.any(differs))
     }

@@ -4,7 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::changes::Change;
 use super::finding::Outcome;
-use super::sample::{MOST_CHANGES, Pick, Sampler};
+use super::sample::{MOST_CHANGES, Pick, Sampler, Traffic};
+
+/// A change that no page was seen under, or none on this shape of path.
+pub(super) type Untried = (Change, Option<Vec<u8>>);
 
 /// In requests of the log.
 pub(super) struct Coverage {
@@ -13,11 +16,10 @@ pub(super) struct Coverage {
     pub(super) changed: u64,
     /// Their very URL was compared.
     pub(super) compared: u64,
-    /// Each of their changes was tried on some page.
+    /// Each of their changes was tried on some page of their shape.
     pub(super) covered: u64,
     pub(super) skipped: u64,
-    /// Changes that no page was seen under.
-    pub(super) untried: Vec<Change>,
+    pub(super) untried: Vec<Untried>,
     pub(super) doubt: Option<&'static str>,
 }
 
@@ -30,29 +32,34 @@ pub(super) fn coverage(sampler: &Sampler, examined: &[(&Pick, Outcome)]) -> Cove
             .map(|(pick, _)| pick.requests)
             .sum()
     };
-    let (mut tried, mut missing) = (BTreeSet::new(), BTreeMap::<&Change, u64>::new());
+    let (mut tried, mut missing) = (BTreeSet::new(), BTreeMap::<_, u64>::new());
     for (pick, outcome) in examined {
-        for (change, _) in &pick.changes {
-            tried.extend(is_evidence(*outcome).then_some(change));
-            *missing.entry(change).or_default() +=
-                if *outcome == Outcome::NoPage { pick.requests } else { 0 };
+        for case @ (change, shape) in pick.cases() {
+            tried.extend(is_evidence(*outcome).then_some(case));
+            for case in
+                [(change, None), (change, Some(shape))].into_iter().filter(|_| *outcome == Outcome::NoPage)
+            {
+                *missing.entry(case).or_default() += pick.requests;
+            }
         }
     }
-    let (mut covered, mut untried) = (0, BTreeMap::<&Change, u64>::new());
-    for (changes, requests, has_failed) in sampler.traffic() {
-        covered += if changes.iter().all(|change| tried.contains(change)) { requests } else { 0 };
-        for change in changes.into_iter().filter(|change| !has_failed && !tried.contains(change)) {
-            *untried.entry(change).or_default() += requests;
+    let tried_anywhere: BTreeSet<&Change> = tried.iter().map(|&(change, _)| change).collect();
+    let (mut covered, mut untried) = (0, BTreeMap::<_, u64>::new());
+    for Traffic { shape, changes, requests, has_failed } in sampler.traffic() {
+        covered += if changes.iter().all(|&change| tried.contains(&(change, shape))) { requests } else { 0 };
+        for change in changes.into_iter().filter(|&change| !has_failed && !tried.contains(&(change, shape))) {
+            *untried.entry((change, tried_anywhere.contains(change).then_some(shape))).or_default() +=
+                requests;
         }
     }
     // A change that is made only to URLs with no page can change none.
-    untried.retain(|change, requests| {
-        let missing = missing.get(change).copied().unwrap_or(0);
-        missing < *requests && (missing == 0 || *requests * 10 > sampler.changed)
+    untried.retain(|case, requests| {
+        let missing = missing.get(case).copied().unwrap_or(0);
+        let matters = case.1.is_none() || sampler.is_major(*requests);
+        matters && missing < *requests && (missing == 0 || *requests * 10 > sampler.changed)
     });
-    let unseen = requests(&|pick, outcome| {
-        !is_evidence(outcome) && pick.changes.iter().all(|(change, _)| tried.contains(change))
-    });
+    let unseen =
+        requests(&|pick, outcome| !is_evidence(outcome) && pick.cases().all(|case| tried.contains(&case)));
 
     let [all, hidden, no_page] = [None, Some(Outcome::Hidden), Some(Outcome::NoPage)].map(|wanted| {
         requests(&|pick, outcome| !pick.has_failed && wanted.is_none_or(|wanted| outcome == wanted))
@@ -76,7 +83,11 @@ pub(super) fn coverage(sampler: &Sampler, examined: &[(&Pick, Outcome)]) -> Cove
         compared: requests(&|_, outcome| is_evidence(outcome)),
         covered: covered - unseen,
         skipped: sampler.skipped,
-        untried: untried.into_keys().take(MOST_CHANGES).cloned().collect(),
+        untried: untried
+            .into_keys()
+            .take(MOST_CHANGES)
+            .map(|(change, shape)| (change.clone(), shape.map(Vec::from)))
+            .collect(),
         doubt: doubts.into_iter().find(|&(applies, _)| applies).map(|(_, doubt)| doubt),
     }
 }

@@ -28,7 +28,7 @@ impl Echoes {
     }
 
     /// A value that stands alone is no echo, and stays.
-    pub(super) fn taken_from(&self, text: &[u8]) -> Vec<u8> {
+    pub(super) fn taken_from(&self, text: &[u8], keeps_separators: bool) -> Vec<u8> {
         let is_apart = |byte: Option<&u8>| byte.is_none_or(|byte| !byte.is_ascii_alphanumeric());
         let mut text = replaced(&unwrapped(text), &self.paths[0], &self.paths[1], |_, _| true);
         for param in &self.params {
@@ -43,17 +43,28 @@ impl Echoes {
         }
         // A parameter that held only the echo goes with it, as do the separators.
         let mut pieces = text.split(|byte| b"?&".contains(byte));
-        let start = pieces.next().unwrap_or_default();
-        [start].into_iter().chain(pieces.map(without_empty_param)).collect::<Vec<_>>().concat()
+        let (mut result, mut separator) = (pieces.next().unwrap_or_default().to_vec(), None);
+        for (own, piece) in
+            text.iter().filter(|byte| b"?&".contains(byte)).zip(pieces.map(without_empty_param))
+        {
+            separator.get_or_insert(own);
+            if let Some(first) = piece.first() {
+                result.extend(separator.take().filter(|_| keeps_separators && !ends_url(*first)));
+            }
+            result.extend(piece);
+        }
+        result
     }
+}
+
+fn ends_url(byte: u8) -> bool {
+    b"\"'<>#\\".contains(&byte) || byte.is_ascii_whitespace()
 }
 
 fn without_empty_param(piece: &[u8]) -> &[u8] {
     let name =
         piece.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"_-.[]".contains(byte)).count();
-    let is_empty = |rest: &&[u8]| {
-        rest.first().is_none_or(|byte| b"\"'<>#\\".contains(byte) || byte.is_ascii_whitespace())
-    };
+    let is_empty = |rest: &&[u8]| rest.first().is_none_or(|&byte| ends_url(byte));
     piece[name..].strip_prefix(b"=").filter(is_empty).unwrap_or(piece)
 }
 

@@ -8,11 +8,12 @@ use querystring_engine::Quoted;
 use querystring_engine::policy::Cause;
 
 use super::changes::{Change, Changer};
-use super::control::MADE_UP;
+use super::control::{Control, MADE_UP};
 use super::finding::{Finding, Outcome};
 use super::likeness::{Leak, Likeness, lifetimes, likeness};
 use super::origin::Origin;
 use super::page::{End, Page, visit};
+use crate::bytes::parts;
 
 /// A difference counts only if it holds through this many pairs of requests. Finding its cause takes fewer.
 const ROUNDS: usize = 5;
@@ -58,11 +59,22 @@ impl Examiner<'_> {
             });
         }
         (self.finding.outcome, self.finding.detail) = judge(likeness, [&old, &new]);
+        if self.finding.outcome == Outcome::Hidden
+            && let Some((outcome, detail)) = self.lost_tags([&old, &new])?
+        {
+            (self.finding.outcome, self.finding.detail) = (outcome, detail);
+        }
+        if self.finding.outcome == Outcome::Differs {
+            self.finding.bodies = Some([old.body, new.body.clone()]);
+        }
         let is_page = new.status < 300;
         self.page = Some(new);
         if self.finding.outcome == Outcome::Differs {
             self.blame(&written, |this, urls| {
-                Ok(matches!(this.compare(urls, false)?.0, Likeness::Different(_)))
+                let (likeness, [old, new]) = this.compare(urls, false)?;
+                let loses_tags =
+                    matches!(old.end, End::Elsewhere(_)) && old.end != new.end && likeness == Likeness::Echo;
+                Ok(loses_tags || matches!(likeness, Likeness::Different(_)))
             })?;
             let culprits = &self.finding.culprits;
             if is_page
@@ -76,14 +88,37 @@ impl Examiner<'_> {
         Ok(())
     }
 
+    /// Judges a redirect to another host that hands the visitor's tags on, unless it is that of a login or of all paths.
+    fn lost_tags(&mut self, [old, new]: [&Page; 2]) -> Result<Option<(Outcome, String)>> {
+        let (End::Elsewhere(with), End::Elsewhere(without)) = (&old.end, &new.end) else { return Ok(None) };
+        if with == without
+            || old.is_at_a_gate()
+            || old.other_host().is_some()
+                && self.visit(&Control::url(), false)?.other_host() == old.other_host()
+        {
+            return Ok(None);
+        }
+        let mut lost = parts(with).skip(1).filter(|param| !parts(without).any(|own| own == *param));
+        Ok(Some(
+            if lost.next().is_none()
+                || self.changer.returns_tags(&self.finding.host, &self.finding.written, without)
+            {
+                (
+                    Outcome::Echo,
+                    "the redirect only repeats its own URL, and the visitor keeps their tags".into(),
+                )
+            } else {
+                let mend = "Under the include, the tag_hosts of use() returns them";
+                (Outcome::Differs, format!("the redirect to {} loses its tags. {mend}", Quoted(with)))
+            },
+        ))
+    }
+
     fn visit(&mut self, url: &[u8], is_filtered: bool) -> Result<Page> {
         let (changer, host) = (self.changer, &self.finding.host);
-        visit(
-            self.origin,
-            host,
-            url,
-            |from, to| if is_filtered { changer.next(host, from, to) } else { to.into() },
-        )
+        visit(self.origin, host, url, |from, to| {
+            if is_filtered { changer.next(host, from, to) } else { (to.into(), false) }
+        })
     }
 
     /// With `is_whole`, the second URL's redirects go through the filter too.

@@ -49,6 +49,10 @@ pub(super) struct Finding {
     pub(super) detail: String,
     /// Each change at fault, with the URL that it was made to.
     pub(super) culprits: Vec<(Change, Vec<u8>)>,
+    /// That of its path, as the whole log shows it.
+    pub(super) shape: Vec<u8>,
+    /// Of a difference, as written and as normalised.
+    pub(super) bodies: Option<[Vec<u8>; 2]>,
 }
 
 impl Finding {
@@ -60,6 +64,8 @@ impl Finding {
             outcome: Outcome::Failed,
             detail: String::new(),
             culprits: Vec::new(),
+            shape: Vec::new(),
+            bodies: None,
         }
     }
 

@@ -40,6 +40,8 @@ pub(super) fn likeness(sides: [&[Page]; 2], leak: Leak) -> Likeness {
         return Likeness::Different(format!("the status is {} and then {}", old.status, new.status));
     } else if let Some(cookie) = old.cookies.symmetric_difference(&new.cookies).next() {
         return Likeness::Different(format!("only one sets the cookie {}", Quoted(cookie)));
+    } else if new.has_uncached_step && !old.has_uncached_step && old.lifetime > 0 {
+        return Likeness::Different("the normalised URL gets a redirect that cannot be cached".into());
     }
     let all = Echoes::new(&[&old.urls[0], &new.urls[0], &old.urls[1], &new.urls[1]]);
     let kept = Echoes::new(&[&new.urls[0], &new.urls[0], &new.urls[1]]);
@@ -55,8 +57,13 @@ pub(super) fn likeness(sides: [&[Page]; 2], leak: Leak) -> Likeness {
     let is_redirect_stored = leak == Leak::PageOrRedirect && !old.first_location.is_empty();
     let redirect =
         if is_redirect_stored { part("Location", |page| &page.first_location) } else { Likeness::Same };
-    let parts =
-        [part("the body", |page| &page.body), part("the head", |page| &page.head), lifetime(sides), redirect];
+    let parts = [
+        part("the body", |page| &page.body),
+        part("the head", |page| &page.head),
+        part("a cookie", |page| &page.cookie_values),
+        lifetime(sides),
+        redirect,
+    ];
     // Of several differences, the first is the one to show.
     parts
         .into_iter()
@@ -80,8 +87,19 @@ fn compare(sides: [&[Page]; 2], text: fn(&Page) -> &[u8], echoes: &Echoes, name:
     if plain < Likeness::Echo {
         return plain;
     }
-    let quiet = sides.map(|pages| pages.iter().map(|page| echoes.taken_from(text(page))).collect::<Vec<_>>());
-    compared(quiet.each_ref().map(|texts| texts.iter().map(Vec::as_slice).collect())).max(Likeness::Echo)
+    let quiet = |keeps_separators| {
+        let quiet = |page| echoes.taken_from(text(page), keeps_separators);
+        let texts = sides.map(|pages| pages.iter().map(quiet).collect::<Vec<_>>());
+        compared(texts.each_ref().map(|texts| texts.iter().map(Vec::as_slice).collect()))
+    };
+    // An excerpt reads better with its separators, though they must not count.
+    match quiet(false) {
+        Likeness::Different(bare) => match quiet(true) {
+            Likeness::Different(how) => Likeness::Different(how),
+            _ => Likeness::Different(bare),
+        },
+        other => other.max(Likeness::Echo),
+    }
 }
 
 fn lifetime(sides: [&[Page]; 2]) -> Likeness {

@@ -9,6 +9,7 @@ use querystring_policy::print;
 use super::changes::Change;
 use crate::advice::Advised;
 use crate::bytes::before;
+use crate::shape;
 
 pub(super) fn described(Change { cause, name, .. }: &Change) -> String {
     let name = Quoted(name);
@@ -62,9 +63,10 @@ pub(super) fn everywhere(change: &Change, advised: &Advised) -> Option<String> {
     ))
 }
 
-/// The route that leaves the paths of these URLs alone. A byte that a list cannot hold becomes `*`.
-pub(super) fn on_paths<'a>(urls: impl Iterator<Item = &'a [u8]>) -> String {
-    let listed = |url| {
+/// The route that leaves these URLs alone, and those of their shapes. A byte that a list cannot hold becomes `*`.
+pub(super) fn on_paths<'a>(urls: impl Iterator<Item = (&'a [u8], &'a [u8])>) -> String {
+    let listed = |(url, shape): (&[u8], &[u8])| {
+        let url = if shape::is_narrow(shape) { shape } else { url };
         let fit = |&byte: &u8| {
             if byte.is_ascii_graphic() && !b"\",;".contains(&byte) { char::from(byte) } else { '*' }
         };

@@ -16,38 +16,45 @@ mod result;
 mod sample;
 mod words;
 
+use std::fmt::Write as _;
+use std::fs;
 use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressIterator, ProgressStyle};
 use querystring_engine::Quoted;
 use serde_json::{Value, json};
 
 use crate::arguments::Checking;
 use crate::json::{self, text};
-use crate::logs;
 use crate::site::Plan;
-use changes::{Change, Changer};
+use crate::{interrupt, logs};
+use changes::Changer;
 use control::Control;
-use coverage::coverage;
+use coverage::{Untried, coverage};
 use examine::examine;
 use finding::Outcome;
 use origin::Origin;
-use result::{Checked, change_as_json};
+use result::{Checked, change_as_json, untried_as_json};
 use sample::{Pick, Sampler};
 
 /// What `--accept` calls an origin that rightly gives one page for all paths.
 const ONE_PAGE: &str = "one-page";
+/// And one that is a cache, but merges no URLs.
+const A_CACHE: &str = "cache";
 
 pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     let mut origin = Origin::new(arguments)?;
+    arguments.save_bodies.as_deref().filter(|_| !arguments.dry_run).map_or(Ok(()), prepare_folder)?;
     let plan = arguments.filter.given()?.unwrap_or_else(|| Plan::starter(true, 1));
     let (changer, mut sampler) = (Changer::new(&plan)?, Sampler::default());
     let lines = logs::read(&arguments.logs, |batch| {
         batch.requests().for_each(|request| sampler.add(request, &origin.host(request.host), &changer));
     })?;
     ensure!(!lines.is_interrupted, "interrupted before any request was sent");
+    sampler.merge_shapes();
     let picks = sampler.picks(arguments.sample as usize);
     if arguments.dry_run {
         let hoped: Vec<_> = picks.iter().map(|&pick| (pick, Outcome::Same)).collect();
@@ -58,8 +65,21 @@ pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Wr
     let progress =
         ProgressBar::new(picks.len() as u64).with_style(style).with_finish(ProgressFinish::AndClear);
     let (mut findings, mut control) = (Vec::new(), None);
+    interrupt::begin();
     for pick in picks.iter().progress_with(progress) {
         let (mut finding, page) = examine(&mut origin, &changer, &pick.host, &pick.url);
+        if interrupt::has_come() && !finding.outcome.is_harmful() {
+            break;
+        }
+        finding.shape.clone_from(&pick.shape);
+        if let (Some(bodies), Some(folder)) = (finding.bodies.take(), &arguments.save_bodies) {
+            let start = folder.join((findings.len() + 1).to_string());
+            for (ending, body) in ["written", "normalised"].into_iter().zip(bodies) {
+                fs::write(start.with_extension(ending), body)
+                    .with_context(|| folder.display().to_string())?;
+            }
+            write!(finding.detail, "\n    The bodies are in {}.*", start.display())?;
+        }
         if let Some(page) = page
             .filter(|_| finding.outcome.is_safe() && !arguments.accept.iter().any(|name| name == ONE_PAGE))
         {
@@ -80,20 +100,38 @@ pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Wr
         control.is_some_and(|control: Control| control.has_failed(&mut origin, &sampler.controls));
     let one_page = "the origin gives one page for all paths, even one that is made up. It may want another --host or \
                     --header. If that is how the site works, give --accept one-page";
+    let a_cache = "the origin is a cache, which may already merge these URLs. Name the back end, or give --accept cache";
+    let is_a_cache = origin.is_a_cache && !arguments.accept.iter().any(|name| name == A_CACHE);
+    let is_interrupted = interrupt::end();
+    let doubts = [(is_interrupted, "interrupted"), (is_a_cache, a_cache), (is_one_page, one_page)];
+    let doubt = doubts.into_iter().find_map(|(applies, doubt)| applies.then_some(doubt));
     let checked = Checked {
         plan,
-        doubt: origin.end().or(is_one_page.then_some(one_page)).or(coverage.doubt),
+        doubt: origin.end().or(doubt).or(coverage.doubt),
         coverage,
         requests: origin.requests,
         findings,
     };
-    *status = (checked.verdict() as u8).into();
+    *status = if is_interrupted { interrupt::STATUS } else { checked.verdict() as u8 }.into();
     Ok(if arguments.json { checked.write_json(out) } else { checked.write_text(out) }?)
+}
+
+/// No file of the user's is to be overwritten.
+fn prepare_folder(folder: &Path) -> Result<()> {
+    let mut files = fs::create_dir_all(folder)
+        .and_then(|()| fs::read_dir(folder))
+        .with_context(|| folder.display().to_string())?;
+    ensure!(
+        files.next().is_none(),
+        "{}: --save-bodies needs a folder that is new or empty",
+        folder.display()
+    );
+    Ok(())
 }
 
 fn write_plan(
     picks: &[&Pick],
-    untried: &[Change],
+    untried: &[Untried],
     changer: &Changer,
     as_json: bool,
     out: &mut impl Write,
@@ -104,7 +142,7 @@ fn write_plan(
             let changes: Value = pick.changes.iter().map(|(change, _)| change_as_json(change)).collect();
             json!({ "host": text(host), "url": text(&pick.url), "normalised": text(&normalised), "changes": changes })
         });
-        let untried: Value = untried.iter().map(change_as_json).collect();
+        let untried: Value = untried.iter().map(untried_as_json).collect();
         return Ok(json::write(
             &json!({ "verdict": "dry_run", "urls": urls.collect::<Value>(), "untried": untried }),
             out,

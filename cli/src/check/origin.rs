@@ -12,6 +12,7 @@ use super::connection::{Trust, connect};
 use super::response::{self, Response};
 use crate::arguments::Checking;
 use crate::bytes::split_authority;
+use crate::interrupt;
 
 /// After so many failures to connect in a row, it is down.
 const MOST_REFUSALS: u32 = 3;
@@ -39,6 +40,8 @@ pub(super) struct Origin {
     /// `None` once it has asked for more than is left.
     patience: Option<Duration>,
     pub(super) requests: u64,
+    /// Whether some response had the marks of a cache.
+    pub(super) is_a_cache: bool,
 }
 
 impl Origin {
@@ -77,6 +80,7 @@ impl Origin {
             refusals: 0,
             patience: Some(LONGEST_WAIT_IN_ALL),
             requests: 0,
+            is_a_cache: false,
         })
     }
 
@@ -98,6 +102,7 @@ impl Origin {
         for _ in 0..MOST_REFUSALS {
             let patience = self.patience.context("the origin has asked to wait")?;
             let response = self.get_once(host, url)?;
+            self.is_a_cache |= response.is_from_a_cache();
             let Some(wait) = response.retry_after() else { return Ok(response) };
             self.patience = patience.checked_sub(wait).filter(|_| wait <= LONGEST_WAIT);
             self.next_turn = self.next_turn.max(Instant::now() + wait.min(LONGEST_WAIT));
@@ -107,7 +112,12 @@ impl Origin {
 
     fn get_once(&mut self, host: &[u8], url: &[u8]) -> Result<Response> {
         ensure!(url.starts_with(b"/") && is_sendable(url) && is_sendable(host), "the URL cannot be sent");
-        thread::sleep(self.next_turn.saturating_duration_since(Instant::now()));
+        while Instant::now() < self.next_turn && !interrupt::has_come() {
+            thread::sleep(
+                self.next_turn.saturating_duration_since(Instant::now()).min(Duration::from_millis(100)),
+            );
+        }
+        ensure!(!interrupt::has_come(), "interrupted");
         self.next_turn = Instant::now() + self.pause;
         self.refusals += 1;
         let mut stream = connect(&self.name, self.port, self.tls.as_ref(), self.timeout)

@@ -32,7 +32,11 @@ pub(super) struct Page {
     pub(super) status: u16,
     /// The names of those that were set on the way.
     pub(super) cookies: BTreeSet<Vec<u8>>,
+    /// Those with their values, one a line.
+    pub(super) cookie_values: Vec<u8>,
     pub(super) lifetime: u64,
+    /// Whether a redirect on the way could not be stored, so that each visitor reaches the origin.
+    pub(super) has_uncached_step: bool,
     pub(super) cache_control: Vec<u8>,
     /// The other headers that matter, one a line.
     pub(super) head: Vec<u8>,
@@ -41,29 +45,38 @@ pub(super) struct Page {
     pub(super) body: Vec<u8>,
 }
 
-/// `next` gets a URL and where it redirects to, and says what the origin is then asked for.
+/// With no filter on the way.
+pub(super) fn visit_plainly(origin: &mut Origin, host: &[u8], url: &[u8]) -> Result<Page> {
+    visit(origin, host, url, |_, to| (to.into(), false))
+}
+
+/// `next` gets a URL and where it redirects to, and says what the origin is then asked for, and whether that
+/// happens within one fetch.
 pub(super) fn visit(
     origin: &mut Origin,
     host: &[u8],
     start: &[u8],
-    next: impl Fn(&[u8], &[u8]) -> Vec<u8>,
+    next: impl Fn(&[u8], &[u8]) -> (Vec<u8>, bool),
 ) -> Result<Page> {
     let (mut url, mut asked, mut cookies, mut first_location) =
         (start.to_vec(), Vec::new(), BTreeSet::new(), None);
+    let (mut cookie_values, mut has_uncached_step) = (BTreeSet::new(), false);
     loop {
         let response = origin.get(host, &url)?;
         cookies
             .extend(response.values("set-cookie").map(|cookie| before(cookie, b'=').trim_ascii().to_vec()));
+        cookie_values.extend(response.values("set-cookie").map(|cookie| before(cookie, b';').to_vec()));
         first_location.get_or_insert_with(|| response.redirect().unwrap_or_default().to_vec());
         asked.push(url.clone());
         let end = match response.redirect().map(|written| (written, Location::on_host(written, host, &url))) {
             None => End::Arrived,
             Some((written, None)) => End::Elsewhere(written.into()),
             Some((_, Some(location))) => match next(&url, location.target()) {
-                again if asked.contains(&again) || asked.len() > MOST_REDIRECTS => {
+                (again, _) if asked.contains(&again) || asked.len() > MOST_REDIRECTS => {
                     End::Loop(location.target().into())
                 }
-                new => {
+                (new, is_followed) => {
+                    has_uncached_step |= !is_followed && response.lifetime() == 0;
                     url = new;
                     continue;
                 }
@@ -73,7 +86,9 @@ pub(super) fn visit(
             urls: [start.into(), url],
             status: response.status,
             cookies,
+            cookie_values: cookie_values.into_iter().collect::<Vec<_>>().join(&b'\n'),
             lifetime: response.lifetime(),
+            has_uncached_step,
             cache_control: response.items("cache-control").join(&b", "[..]),
             head: head(&response),
             first_location: first_location.unwrap_or_default(),

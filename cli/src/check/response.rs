@@ -9,6 +9,7 @@ use flate2::read::MultiGzDecoder;
 use crate::bytes::{number, split_once};
 
 const LONGEST_HEAD: u64 = 256 << 10;
+const DEFAULT_TTL: u64 = 120;
 
 pub(super) struct Response {
     pub(super) status: u16,
@@ -43,35 +44,50 @@ impl Response {
         number(value).map(Duration::from_secs).or_else(|| self.time_until("retry-after"))
     }
 
-    /// For how many seconds a shared cache may keep it. With no word on that, it is Varnish's default.
+    /// Whether a cache has answered, or could have.
+    pub(super) fn is_from_a_cache(&self) -> bool {
+        let holds = |name, word: &[u8]| {
+            self.items(name).iter().any(|item| memchr::memmem::find(item, word).is_some())
+        };
+        let outcomes =
+            ["x-cache", "x-cache-status", "cache-status", "cf-cache-status", "x-magento-cache-debug"];
+        ["x-varnish", "x-vinyl"].iter().any(|name| self.values(name).next().is_some())
+            || holds("via", b"varnish")
+            || outcomes.iter().any(|name| holds(name, b"hit"))
+            || self.values("age").any(|age| number::<u64>(age).is_some_and(|age| age > 0))
+    }
+
+    /// For how many seconds Varnish and its built-in VCL would keep it, a cookie aside.
     pub(super) fn lifetime(&self) -> u64 {
         let [surrogate, usual] = ["surrogate-control", "cache-control"].map(|name| self.items(name));
-        let seconds = |items: &[Vec<u8>], name: &[u8]| {
-            let value =
-                items.iter().find_map(|item| split_once(item, b'=').filter(|(own, _)| *own == name))?.1;
+        // The built-in VCL looks for these anywhere, so `no-cache="Set-Cookie"` counts.
+        let has = |items: &[Vec<u8>], word: &str| {
+            items.iter().any(|item| memchr::memmem::find(item, word.as_bytes()).is_some())
+        };
+        let is_forbidden = has(&surrogate, "no-store")
+            || surrogate.is_empty()
+                && ["private", "no-store", "no-cache"].iter().any(|word| has(&usual, word));
+        let seconds = |name: &[u8]| {
+            let value = usual
+                .iter()
+                .find_map(|item| split_once(item, b'=').filter(|(own, _)| *own == name))?
+                .1
+                .trim_ascii();
             Some(
-                number(
-                    value
-                        .trim_ascii()
-                        .strip_prefix(b"\"")
-                        .and_then(|rest| rest.strip_suffix(b"\""))
-                        .unwrap_or(value),
-                )
-                .unwrap_or(0),
+                number(value.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(value))
+                    .unwrap_or(0),
             )
         };
-        let deciding = if surrogate.is_empty() { &usual } else { &surrogate };
-        if deciding.iter().any(|item| matches!(&item[..], b"private" | b"no-store" | b"no-cache")) {
-            return 0;
-        }
         let expires = || {
             self.values("expires").next().map(|_| self.time_until("expires").unwrap_or_default().as_secs())
         };
-        seconds(&surrogate, b"max-age")
-            .or(seconds(&usual, b"s-maxage"))
-            .or(seconds(&usual, b"max-age"))
-            .or_else(expires)
-            .unwrap_or(120)
+        let said = || seconds(b"s-maxage").or(seconds(b"max-age")).or_else(expires);
+        match self.status {
+            _ if is_forbidden || self.items("vary") == [b"*"] => 0,
+            302 | 307 => said().unwrap_or(0),
+            200 | 203 | 204 | 300 | 301 | 304 | 404 | 410 | 414 => said().unwrap_or(DEFAULT_TTL),
+            _ => 0,
+        }
     }
 }
 

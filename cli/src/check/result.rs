@@ -7,7 +7,7 @@ use querystring_engine::Quoted;
 use serde_json::{Value, json};
 
 use super::changes::Change;
-use super::coverage::Coverage;
+use super::coverage::{Coverage, Untried};
 use super::finding::{Finding, Outcome};
 use super::mend;
 use crate::json::{self, text};
@@ -87,12 +87,11 @@ impl Checked {
             if let Some(line) = mend::everywhere(change, &self.plan.advised(change.filter)) {
                 writeln!(out, "    in vcl_init:   {line}")?;
             }
-            let urls = findings.iter().flat_map(|finding| &finding.culprits).filter(|(own, _)| own == change);
-            writeln!(
-                out,
-                "    or as a route: {}",
-                mend::on_paths(urls.take(MOST_LISTED).map(|(_, url)| &url[..]))
-            )?;
+            let urls = findings.iter().flat_map(|finding| {
+                let own = finding.culprits.iter().filter(|(own, _)| own == change);
+                own.map(|(_, url)| (&url[..], &finding.shape[..]))
+            });
+            writeln!(out, "    or as a route: {}", mend::on_paths(urls.take(MOST_LISTED)))?;
         }
         writeln!(out)
     }
@@ -103,7 +102,7 @@ impl Checked {
         writeln!(
             out,
             "The filter changes {changed} of the log's {requests} requests. The evidence covers {covered}% of those by \
-             their changes, and {compared}% by their very URL."
+             their changes and the shape of their path, and {compared}% by their very URL."
         )?;
         if skipped > 0 {
             writeln!(out, "Requests left out, as too long or not fit to send: {skipped}.")?;
@@ -145,10 +144,10 @@ impl Checked {
     }
 
     pub(super) fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
-        let culprit = |(change, url): &(Change, Vec<u8>)| {
+        let culprit = |(change, url): &(Change, Vec<u8>), shape: &[u8]| {
             let mut culprit = change_as_json(change);
             culprit["mend"] = mend::everywhere(change, &self.plan.advised(change.filter)).into();
-            culprit["mend_for_path"] = mend::on_paths([&url[..]].into_iter()).into();
+            culprit["mend_for_path"] = mend::on_paths([(&url[..], shape)].into_iter()).into();
             culprit
         };
         let finding = |finding: &Finding| {
@@ -158,7 +157,7 @@ impl Checked {
                 "normalised": text(&finding.normalised),
                 "outcome": finding.outcome.name(),
                 "detail": finding.detail,
-                "at_fault": finding.culprits.iter().map(culprit).collect::<Value>(),
+                "at_fault": finding.culprits.iter().map(|own| culprit(own, &finding.shape)).collect::<Value>(),
             })
         };
         let data = json!({
@@ -171,7 +170,7 @@ impl Checked {
             "requests": self.requests,
             "outcomes": self.counts().collect::<Value>(),
             "urls": self.findings.iter().map(finding).collect::<Value>(),
-            "untried": self.coverage.untried.iter().map(change_as_json).collect::<Value>(),
+            "untried": self.coverage.untried.iter().map(untried_as_json).collect::<Value>(),
             "skipped": self.coverage.skipped,
             "coverage": {
                 "requests": self.coverage.requests,
@@ -188,11 +187,21 @@ pub(super) fn change_as_json(change: &Change) -> Value {
     json!({ "change": change.label(), "parameter": (!change.name.is_empty()).then(|| text(&change.name)) })
 }
 
-pub(super) fn write_untried(untried: &[Change], out: &mut impl Write) -> io::Result<()> {
+pub(super) fn untried_as_json((change, shape): &Untried) -> Value {
+    let mut data = change_as_json(change);
+    data["paths"] = shape.as_deref().map(text).into();
+    data
+}
+
+pub(super) fn write_untried(untried: &[Untried], out: &mut impl Write) -> io::Result<()> {
     if untried.is_empty() {
         return Ok(());
     }
-    let listed: Vec<String> = untried.iter().take(MOST_LISTED).map(mend::described).collect();
+    let described = |(change, shape): &Untried| {
+        mend::described(change)
+            + &shape.as_ref().map(|shape| format!(" on {}", Quoted(shape))).unwrap_or_default()
+    };
+    let listed: Vec<String> = untried.iter().take(MOST_LISTED).map(described).collect();
     let more = if untried.len() > listed.len() {
         format!(" and {} more", untried.len() - listed.len())
     } else {

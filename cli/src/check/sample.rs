@@ -1,4 +1,4 @@
-//! Choosing the URLs to check: some for each change, those whose logged sizes look wrong, and the busiest.
+//! Choosing the URLs to check: some for each change on each shape of path, those whose logged sizes look wrong, and the busiest.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,6 +11,7 @@ use super::changes::{Change, Changer};
 use super::origin::is_sendable;
 use crate::bytes::before;
 use crate::logs::Request;
+use crate::shape;
 
 /// Finding the change at fault takes requests for each, and a URL with more is a scanner's.
 const MOST_CHANGES_IN_A_URL: usize = 40;
@@ -26,6 +27,7 @@ const MOST_CONTROLS: usize = 4;
 pub(super) struct Pick {
     pub(super) host: Vec<u8>,
     pub(super) url: Vec<u8>,
+    pub(super) shape: Vec<u8>,
     /// Each with a hash of the value that it is made to.
     pub(super) changes: Vec<(Change, u64)>,
     pub(super) requests: u64,
@@ -41,8 +43,8 @@ pub(super) struct Pick {
 pub(super) struct Sampler {
     urls: IntMap<u64, Pick>,
     bytes: usize,
-    /// How many requests for URLs that have been forgotten had each set of changes.
-    forgotten: BTreeMap<Vec<Change>, u64>,
+    /// How many requests for URLs that have been forgotten had each shape and set of changes.
+    forgotten: BTreeMap<(Vec<u8>, Vec<Change>), u64>,
     /// The sum of the sizes under each key, and how many there were.
     sizes_by_key: IntMap<u64, (u64, u64)>,
     buffer: Buffer,
@@ -54,9 +56,23 @@ pub(super) struct Sampler {
     pub(super) skipped: u64,
 }
 
+/// Requests with one shape of path and one set of changes.
+pub(super) struct Traffic<'a> {
+    pub(super) shape: &'a [u8],
+    pub(super) changes: Vec<&'a Change>,
+    pub(super) requests: u64,
+    /// Whether they were all errors.
+    pub(super) has_failed: bool,
+}
+
 impl Pick {
+    /// Each of its changes, with the shape that it is made on.
+    pub(super) fn cases(&self) -> impl Iterator<Item = (&Change, &[u8])> {
+        self.changes.iter().map(|(change, _)| (change, &self.shape[..]))
+    }
+
     fn bytes(&self) -> usize {
-        2 * self.url.len() + self.host.len() + BYTES_FOR_A_CHANGE * (1 + self.changes.len())
+        3 * self.url.len() + self.host.len() + BYTES_FOR_A_CHANGE * (1 + self.changes.len())
     }
 }
 
@@ -97,7 +113,10 @@ impl Sampler {
             };
             let valued = |change: &Change| (change.clone(), dissection.subject(change).map_or(id, xxh3_64));
             let changes = dissection.changes.iter().map(valued).collect();
+            let mut shape = Vec::new();
+            shape::write(url, &mut shape);
             let pick = Pick {
+                shape,
                 host: host.into(),
                 url: url.into(),
                 changes,
@@ -130,7 +149,7 @@ impl Sampler {
         let kept: IntSet<u64> = fitting.map(|pick| pick.id).collect();
         for (_, pick) in self.urls.extract_if(|id, _| !kept.contains(id)) {
             self.bytes -= pick.bytes();
-            let changes: Vec<Change> = pick.changes.into_iter().map(|(change, _)| change).collect();
+            let changes = (pick.shape, pick.changes.into_iter().map(|(change, _)| change).collect());
             if self.forgotten.len() < 10 * MOST_CHANGES || self.forgotten.contains_key(&changes) {
                 *self.forgotten.entry(changes).or_default() += pick.requests;
             } else {
@@ -139,14 +158,35 @@ impl Sampler {
         }
     }
 
-    /// Each set of changes, its requests, and whether they were all errors.
-    pub(super) fn traffic(&self) -> impl Iterator<Item = (Vec<&Change>, u64, bool)> {
-        let known = self.urls.values().map(|pick| {
-            (pick.changes.iter().map(|(change, _)| change).collect(), pick.requests, pick.has_failed)
+    /// Gives each URL its shape among all the others.
+    pub(super) fn merge_shapes(&mut self) {
+        let own: Vec<(Vec<u8>, u64)> =
+            self.traffic().map(|part| (part.shape.into(), part.requests)).collect();
+        let shapes = shape::merged(own.iter().map(|(shape, requests)| (&shape[..], *requests)));
+        self.urls.values_mut().for_each(|pick| pick.shape = shapes[&pick.shape[..]].clone());
+        for ((shape, changes), requests) in std::mem::take(&mut self.forgotten) {
+            *self.forgotten.entry((shapes[&shape[..]].clone(), changes)).or_default() += requests;
+        }
+    }
+
+    pub(super) fn traffic(&self) -> impl Iterator<Item = Traffic<'_>> {
+        let known = self.urls.values().map(|pick| Traffic {
+            shape: &pick.shape,
+            changes: pick.changes.iter().map(|(change, _)| change).collect(),
+            requests: pick.requests,
+            has_failed: pick.has_failed,
         });
-        known.chain(
-            self.forgotten.iter().map(|(changes, &requests)| (changes.iter().collect(), requests, false)),
-        )
+        known.chain(self.forgotten.iter().map(|((shape, changes), &requests)| Traffic {
+            shape,
+            changes: changes.iter().collect(),
+            requests,
+            has_failed: false,
+        }))
+    }
+
+    /// Whether a change on a shape of path has so many requests that it must be tried there.
+    pub(super) fn is_major(&self, requests: u64) -> bool {
+        requests * 100 >= self.changed
     }
 
     /// By how many bytes its size is off the mean of its key, beyond its own variation.
@@ -156,25 +196,34 @@ impl Sampler {
         known.map_or(0, |(sum, count)| (sum / count).abs_diff(most).saturating_sub(most - least))
     }
 
-    /// In each round, every change gets one more URL, unless it got one along with another change. Then the
-    /// suspicious and the busy each get half as many.
+    /// In each round, every change gets one more URL on its busiest shape and on each major one, unless it got one
+    /// along with another change. Then the minor shapes, the suspicious and the busy each get half as many.
     pub(super) fn picks(&self, size: usize) -> Vec<&Pick> {
         let mut busy: Vec<&Pick> = self.urls.values().collect();
         busy.sort_unstable_by_key(|pick| (pick.has_failed, Reverse(pick.requests), pick.id));
         let mut suspicious: Vec<&Pick> =
             busy.iter().copied().filter(|pick| self.suspicion(pick) > 0).collect();
         suspicious.sort_by_cached_key(|pick| Reverse(self.suspicion(pick).saturating_mul(pick.requests)));
-        let mut by_change: Vec<_> = by_change(&busy).collect();
+        let (mut by_change, mut minor, mut changes) = (Vec::new(), Vec::new(), BTreeSet::new());
+        for (case, requests, mut queue) in by_case(&busy) {
+            let is_first = changes.insert(case.0);
+            if is_first || self.is_major(requests) {
+                by_change.push((!is_first, case, queue));
+            } else {
+                minor.extend(queue.next());
+            }
+        }
+        by_change.sort_by_key(|&(is_later, (change, _), _)| (is_later, change));
         let (mut others, mut picks, mut picked) =
-            ([suspicious.into_iter(), busy.into_iter()], Vec::new(), IntSet::default());
+            ([minor, suspicious, busy].map(Vec::into_iter), Vec::new(), IntSet::default());
         while !by_change.is_empty() && picks.len() < size {
             let (mut covered, start) = (BTreeSet::new(), picks.len());
-            by_change.retain_mut(|(change, queue)| {
-                if covered.contains(change) {
+            by_change.retain_mut(|(_, case, queue)| {
+                if covered.contains(case) {
                     return true;
                 }
                 let Some(pick) = queue.find(|pick: &&Pick| picked.insert(pick.id)) else { return false };
-                covered.extend(pick.changes.iter().map(|(change, _)| change));
+                covered.extend(pick.cases());
                 picks.push(pick);
                 true
             });
@@ -182,28 +231,41 @@ impl Sampler {
                 picks.extend(others.iter_mut().filter_map(|queue| queue.find(|pick| picked.insert(pick.id))));
             }
         }
+        picks.extend(
+            others
+                .into_iter()
+                .flatten()
+                .filter(|pick| picked.insert(pick.id))
+                .take(size.saturating_sub(picks.len())),
+        );
         picks.truncate(size);
         picks
     }
 }
 
-/// Each change's URLs, those with a new path and a new value first.
-fn by_change<'a>(
-    busy: &[&'a Pick],
-) -> impl Iterator<Item = (&'a Change, std::vec::IntoIter<&'a Pick>)> + use<'a> {
-    let mut queues = BTreeMap::<&Change, Vec<(u64, &Pick)>>::new();
+/// A change, and the shape of path that it is made on.
+type Case<'a> = (&'a Change, &'a [u8]);
+
+/// The requests and the URLs of each case, the busiest case first. URLs with a new path and a new value come first.
+fn by_case<'a>(busy: &[&'a Pick]) -> Vec<(Case<'a>, u64, std::vec::IntoIter<&'a Pick>)> {
+    let mut queues = BTreeMap::<Case<'a>, Vec<(u64, &Pick)>>::new();
     for &pick in busy {
-        pick.changes
-            .iter()
-            .for_each(|(change, value)| queues.entry(change).or_default().push((*value, pick)));
+        for (change, value) in &pick.changes {
+            queues.entry((change, &pick.shape)).or_default().push((*value, pick));
+        }
     }
-    queues.into_iter().map(|(change, mut queue)| {
+    let ranked = |(case, mut queue): (Case<'a>, Vec<(u64, &'a Pick)>)| {
         let mut seen = IntMap::<u64, u64>::default();
         let mut times_seen = |hash| *seen.entry(hash).and_modify(|times| *times += 1).or_default();
         for (rank, pick) in &mut queue {
             *rank = times_seen(*rank) + times_seen(xxh3_64(before(&pick.url, b'?')));
         }
         queue.sort_by_key(|&(rank, pick)| (pick.has_failed, rank));
-        (change, queue.into_iter().map(|(_, pick)| pick).collect::<Vec<_>>().into_iter())
-    })
+        let requests: u64 =
+            queue.iter().filter(|(_, pick)| !pick.has_failed).map(|(_, pick)| pick.requests).sum();
+        (case, requests, queue.into_iter().map(|(_, pick)| pick).collect::<Vec<_>>().into_iter())
+    };
+    let mut cases: Vec<_> = queues.into_iter().map(ranked).collect();
+    cases.sort_by_key(|&(_, requests, _)| Reverse(requests));
+    cases
 }

@@ -1,5 +1,7 @@
 //! What the thread that reads the logs hands over.
 
+use super::format::Handling;
+
 /// A GET or HEAD.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
@@ -9,6 +11,7 @@ pub(crate) struct Request<'a> {
     pub(crate) status: Option<u16>,
     /// Only for a GET that got 200: no other size is that of the page.
     pub(crate) page_size: Option<u64>,
+    pub(crate) handling: Option<Handling>,
 }
 
 impl Request<'_> {
@@ -29,8 +32,16 @@ impl Batch {
     pub(super) fn push(&mut self, request: Request<'_>) {
         self.text.extend_from_slice(request.host);
         self.text.extend_from_slice(request.url);
-        let Request { host, url, status, page_size } = request;
-        self.requests.push((host.len(), url.len(), Request { host: &[], url: &[], status, page_size }));
+        let Request { host, url, status, page_size, handling } = request;
+        self.requests.push((
+            host.len(),
+            url.len(),
+            Request { host: &[], url: &[], status, page_size, handling },
+        ));
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.text.len()
     }
 
     pub(crate) fn requests(&self) -> impl Iterator<Item = Request<'_>> {
@@ -49,6 +60,8 @@ pub(crate) struct Summary {
     pub(crate) requests: u64,
     pub(crate) other_methods: u64,
     pub(crate) unreadable: u64,
+    /// Requests that are set aside, since Varnish has cut their URL.
+    pub(crate) cut: u64,
     /// GETs that got 200 and have no size that can be read.
     pub(crate) without_size: u64,
     pub(crate) first_unreadable: Option<Unreadable>,

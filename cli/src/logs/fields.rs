@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 use std::str::FromStr;
 
-use super::format::Record;
+use super::format::{Handling, Record};
 use crate::bytes::{number, unescaped};
 
-const ROLES: [&str; 7] = ["url", "query", "host", "method", "status", "size", "side"];
+const ROLES: [&str; 8] = ["url", "query", "host", "method", "status", "size", "side", "cache"];
 
 /// For each role, the names that makers and common set-ups give it: the best first, as [`plain`] spells them.
-const USUAL: [&str; 7] = [
+const USUAL: [&str; 8] = [
     "originalrequesturiwithargs requesturi clientrequesturi httprequestrequesturl urloriginal requesturl requrl \
      fullurl request requestline url httpurl csuri uri requestpath clientrequestpath csuristem urlpath reqpath path \
      target",
@@ -24,6 +24,8 @@ const USUAL: [&str; 7] = [
     "bodybytessent downstreamcontentsize edgeresponsebodybytes httpresponsebodybytes responsesize respbytes \
      responsebytes size bytessent sentbytes edgeresponsebytes scbytes httprequestresponsesize bytes length",
     "varnishside isreceivedfromclient side",
+    "varnishhandling handling upstreamcachestatus cachecachestatus xedgeresulttype cachestatus httprequestcachehit \
+     varnishhitmiss hitmiss cacheresult xcache cache",
 ];
 
 /// What `--fields` says.
@@ -168,7 +170,7 @@ impl Columns {
         let value = |place: Option<usize>| {
             Some(row.get(place?)?.as_ref().trim_ascii()).filter(|&value| value != b"-")
         };
-        let [url, query, host, method, status, size, side] = self.places.map(value);
+        let [url, query, host, method, status, size, side, cache] = self.places.map(value);
         let url = url.unwrap_or_default();
         record.url.extend((self.may_lack_slash && !url.starts_with(b"/")).then_some(b'/'));
         record.url.extend_from_slice(url);
@@ -194,6 +196,11 @@ impl Columns {
         };
         record.method.extend(method.unwrap_or_default().iter().map(u8::to_ascii_uppercase));
         record.set_response(status, size);
+        record.handling = cache.and_then(|word| match word {
+            b"1" | b"true" => Some(Handling::Hit),
+            b"0" | b"false" => Some(Handling::Miss),
+            _ => Handling::named(word),
+        });
         !matches!(side, Some(b"b" | b"false"))
     }
 }

@@ -5,7 +5,9 @@ use std::io::Read;
 use anyhow::{Result, bail};
 
 use super::batch::{Batch, Request, Summary, Unreadable};
+use super::cut::Longest;
 use super::fields::Fields;
+use super::format::Record;
 use super::list::URL_LIST;
 use super::objects::one_a_line;
 use super::parser::{Entry, Parser};
@@ -30,6 +32,8 @@ struct Counts {
     unreadable: u64,
     first_unreadable: Option<Unreadable>,
     first_unreadable_has_columns: bool,
+    /// How many lines have something else where the method should be, and the first such thing.
+    odd_methods: Option<(u64, String)>,
     /// Since the last request.
     idle_bytes: usize,
     idle_lines: u64,
@@ -54,6 +58,7 @@ struct Log<'a> {
     counts: Counts,
     summary: &'a mut Summary,
     batch: Batch,
+    longest: Longest,
 }
 
 /// Calls `hand_over` before each wait for more input.
@@ -71,6 +76,7 @@ pub(super) fn read(
         counts: Counts::default(),
         summary,
         batch: Batch::default(),
+        longest: Longest::default(),
     };
     loop {
         match lines.next() {
@@ -98,8 +104,22 @@ pub(super) fn read(
     while let Some(entry) = log.parser.finish() {
         log.add(&entry);
     }
+    let released = log.longest.finish(&mut log.batch);
+    (log.summary.requests, log.summary.cut) = (log.summary.requests + released, log.summary.cut - released);
+    if let Longest { count: count @ 1.., len, .. } = log.longest {
+        warn(format_args!(
+            "{name}: no URL is longer than {len} bytes, and {count} have just that length. Varnish seems to have cut \
+             those, so they are set aside. Raise its parameter vsl_reclen"
+        ));
+    }
     log.counts.judge(name)?;
     hand_over(log.batch, log.summary)
+}
+
+fn is_odd_method(method: &[u8]) -> bool {
+    const KNOWN: &str =
+        "GET HEAD POST PUT PATCH DELETE OPTIONS CONNECT TRACE PURGE BAN URIBAN REFRESH PROPFIND REPORT";
+    !method.is_empty() && !KNOWN.split(' ').any(|known| known.as_bytes() == method)
 }
 
 fn has_url_column(line: &[u8]) -> bool {
@@ -118,6 +138,9 @@ impl Log<'_> {
 
     fn add(&mut self, entry: &Entry) {
         let (counts, summary, record) = (&mut self.counts, &mut *self.summary, &self.parser.record);
+        if matches!(entry, Entry::OtherMethod | Entry::Unreadable) && is_odd_method(&record.method) {
+            counts.odd_methods.get_or_insert_with(|| (0, excerpt(&record.method))).0 += 1;
+        }
         match *entry {
             Entry::NoRequest => return,
             Entry::Header => {
@@ -133,7 +156,6 @@ impl Log<'_> {
             }
             Entry::OtherMethod => summary.other_methods += 1,
             Entry::Cacheable(format) => {
-                summary.requests += 1;
                 summary.has_query = summary.has_query || record.url.contains(&b'?');
                 if !summary.formats.contains(&format) {
                     summary.formats.push(format);
@@ -144,12 +166,17 @@ impl Log<'_> {
                 let is_page = record.status == Some(200) && record.method != b"HEAD";
                 let page_size = record.size.filter(|_| is_page);
                 summary.without_size += u64::from(is_page && page_size.is_none());
-                self.batch.push(Request {
-                    host: &record.host,
-                    url: &record.url,
-                    status: record.status,
-                    page_size,
-                });
+                let Record { ref host, ref url, status, handling, .. } = *record;
+                let request = Request { host, url, status, page_size, handling };
+                // A list of URLs is not from Varnish's log.
+                let (is_held, released) = if format == URL_LIST {
+                    self.batch.push(request);
+                    (false, 0)
+                } else {
+                    self.longest.pass(request, &mut self.batch)
+                };
+                summary.requests += u64::from(!is_held) + released;
+                summary.cut = summary.cut + u64::from(is_held) - released;
             }
         }
         (counts.readable, counts.idle_bytes, counts.idle_lines) = (counts.readable + 1, 0, 0);
@@ -172,7 +199,14 @@ impl Counts {
     fn judge(&self, name: &str) -> Result<()> {
         let is_nearly_all = |count: u64| count > 0 && count * 10 >= self.readable * 9;
         let way_out = "If the separators belong to the URLs, give --fields url=1,separator=tab";
-        if self.readable == 0 && self.unreadable > 0 {
+        if let Some((count, example)) =
+            self.odd_methods.as_ref().filter(|(count, _)| count * 2 > self.readable + self.unreadable)
+        {
+            bail!(
+                "{count} lines have no method where one should be, but something like {example}. Name the right \
+                 column, as in --fields method=NAME"
+            );
+        } else if self.readable == 0 && self.unreadable > 0 {
             return self.refuse("no line can be read");
         } else if self.unreadable > self.readable {
             return self.refuse(&format!(

@@ -32,6 +32,33 @@ pub(super) enum Line {
     Wrapper(Vec<u8>),
 }
 
+/// What the cache did with a request.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Handling {
+    Hit,
+    Miss,
+    /// It was not to be cached.
+    Pass,
+}
+
+impl Handling {
+    /// In the words of Varnish, nginx and the CDNs.
+    pub(super) fn named(word: &[u8]) -> Option<Self> {
+        let mut room = [0; 16];
+        let lower = room.get_mut(..word.len())?;
+        lower.copy_from_slice(word);
+        lower.make_ascii_lowercase();
+        Some(match lower.strip_prefix(b"tcp_").unwrap_or(lower) {
+            b"hit" | b"stale" | b"updating" | b"revalidated" | b"refreshhit" | b"remote_hit"
+            | b"originshieldhit" => Self::Hit,
+            b"miss" | b"expired" => Self::Miss,
+            b"pass" | b"pipe" | b"synth" | b"hitpass" | b"hitmiss" | b"bypass" | b"dynamic"
+            | b"config_nocache" | b"private_nostore" => Self::Pass,
+            _ => return None,
+        })
+    }
+}
+
 /// One request, as a log has it.
 #[derive(Clone, Default)]
 pub(super) struct Record {
@@ -41,6 +68,7 @@ pub(super) struct Record {
     pub(super) url: Vec<u8>,
     pub(super) status: Option<u16>,
     pub(super) size: Option<u64>,
+    pub(super) handling: Option<Handling>,
 }
 
 pub(super) fn is_method(word: &[u8]) -> bool {
@@ -51,7 +79,7 @@ pub(super) fn is_method(word: &[u8]) -> bool {
 impl Record {
     pub(super) fn clear(&mut self) {
         [&mut self.method, &mut self.host, &mut self.url].into_iter().for_each(Vec::clear);
-        (self.status, self.size) = (None, None);
+        (self.status, self.size, self.handling) = (None, None, None);
     }
 
     pub(super) fn set_response(&mut self, status: Option<&[u8]>, size: Option<&[u8]>) {

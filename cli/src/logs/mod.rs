@@ -1,6 +1,7 @@
 //! The requests in access logs, whatever their format. A thread reads them while the caller works.
 
 mod batch;
+mod cut;
 mod fields;
 mod file;
 mod format;
@@ -19,8 +20,6 @@ mod words;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -28,12 +27,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::SIGINT;
-use signal_hook::flag;
 
 pub(crate) use batch::{Batch, Request, Summary, Unreadable};
 use fields::Fields;
 
+pub(crate) use format::Handling;
+
+use crate::interrupt;
 use crate::messages::warn;
 
 #[derive(Args, Clone)]
@@ -41,7 +41,7 @@ pub(crate) struct LogArguments {
     /// Access logs or lists of URLs, plain or compressed; - for standard input
     #[arg(value_name = "LOG", default_value = "-")]
     pub(crate) paths: Vec<PathBuf>,
-    /// Where url, query, host, method, status and size are, by name or by column: url=req.path or url=7,status=9
+    /// Where url, query, host, method, status, size and cache are, by name or by column: url=req.path or url=7,status=9
     #[arg(long, value_name = "ROLE=FIELD,...")]
     fields: Option<Fields>,
 }
@@ -71,11 +71,7 @@ pub(crate) fn is_log_line(line: &[u8]) -> bool {
 /// Gives all requests to `each`, or those up to a Ctrl-C.
 pub(crate) fn read(arguments: &LogArguments, mut each: impl FnMut(Batch)) -> Result<Summary> {
     const PAUSE: Duration = Duration::from_millis(200);
-    let is_over = Arc::new(AtomicBool::new(false));
-    // Once the flag is set, Ctrl-C ends the process as usual.
-    flag::register_conditional_default(SIGINT, Arc::clone(&is_over))?;
-    flag::register(SIGINT, Arc::clone(&is_over))?;
-
+    interrupt::begin();
     let (progress, (sender, receiver)) = (progress_bar(&arguments.paths)?, mpsc::sync_channel(8));
     let (arguments, bar) = (arguments.clone(), progress.clone());
     let reader = thread::spawn(move || read_files(&arguments, &bar, &sender));
@@ -92,14 +88,13 @@ pub(crate) fn read(arguments: &LogArguments, mut each: impl FnMut(Batch)) -> Res
             }
         }
         // What is already in the pipe still counts.
-        if is_over.load(Ordering::Relaxed)
-            && *deadline.get_or_insert_with(|| Instant::now() + PAUSE) <= Instant::now()
+        if interrupt::has_come() && *deadline.get_or_insert_with(|| Instant::now() + PAUSE) <= Instant::now()
         {
             break Ok(());
         }
     };
     progress.finish_and_clear();
-    summary.is_interrupted = is_over.swap(true, Ordering::Relaxed);
+    summary.is_interrupted = interrupt::end();
     outcome?;
     ensure!(summary.requests + summary.other_methods > 0, "it holds no request; {}", file::EXPECTED);
     if summary.requests > 0 && !summary.has_query {

@@ -35,8 +35,8 @@ impl Parser {
             Box::new(W3c::new(vocabulary.clone())),
             Box::new(Varnishlog::default()),
             Box::new(Table::new(vocabulary.clone(), fields)),
-            Box::new(Json::new(vocabulary)),
-            Box::new(Quoted),
+            Box::new(Json::new(vocabulary.clone())),
+            Box::new(Quoted(vocabulary)),
             Box::new(List),
         ];
         Self { formats, record: Record::default(), has_request: false }

@@ -1,18 +1,19 @@
 //! Lines with a request in quotes. What stands around it tells who wrote them.
 
-use super::format::{Format, Line, Record, is_method};
+use super::fields::Vocabulary;
+use super::format::{Format, Handling, Line, Record, is_method};
 use super::words::{closing_quote, is_domain, unescape, unquoted, virtual_host, words};
 use crate::bytes::{number, split_once, unescaped};
 
 pub(super) const COMBINED: &str = "common or combined";
 
-pub(super) struct Quoted;
+pub(super) struct Quoted(pub(super) Vocabulary);
 
 /// What precedes the request, the request without its quotes, and what follows.
 fn split(line: &[u8]) -> Option<[&[u8]; 3]> {
     let opens_request = |&at: &usize| {
         let start = &line[at + 1..line.len().min(at + 24)];
-        (at == 0 || b" \t".contains(&line[at - 1]))
+        (at == 0 || b" \t=".contains(&line[at - 1]))
             && split_once(start, b' ').is_some_and(|(word, _)| is_method(word))
     };
     // After a time in brackets only the request can stand, whatever it holds.
@@ -35,7 +36,15 @@ impl Format for Quoted {
                 .any(|sign| memchr::memmem::find(line, sign).is_some());
             return if is_empty { Line::Other } else { Line::Foreign };
         };
+        if before.ends_with(b"=") {
+            let (names, values): (Vec<_>, Vec<_>) = pairs(line).unzip();
+            self.0.columns(names.into_iter()).fill(&values, record);
+            record.url.clear();
+            unescape(request, &mut record.url);
+            return Line::Request("quoted request");
+        }
         unescape(request, &mut record.url);
+        record.handling = handling(before, after);
         let name = if before.ends_with(b"]") {
             envoy(before, after, record).unwrap_or_else(|| combined(before, after, record))
         } else {
@@ -49,6 +58,24 @@ impl Format for Quoted {
         };
         Line::Request(name)
     }
+}
+
+/// The names and values of logfmt.
+fn pairs(mut line: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    std::iter::from_fn(move || {
+        let (start, rest) = split_once(line, b'=')?;
+        let value = if rest.starts_with(b" ") { &[] } else { words(rest).next()? };
+        line = &rest[value.len()..];
+        Some((backwards(start).next().unwrap_or_default(), unquoted(value)))
+    })
+}
+
+/// Those who log what the cache did put a word for it first, or among the last.
+fn handling(before: &[u8], after: &[u8]) -> Option<Handling> {
+    let last = backwards(after).take(4).map(|word| split_once(word, b'=').map_or(word, |(_, value)| value));
+    // A word that only ends with a quote is the end of a text that a visitor sent.
+    let last = last.map(unquoted).take_while(|word| !word.ends_with(b"\""));
+    last.chain([crate::bytes::before(before, b' ')]).find_map(Handling::named)
 }
 
 fn backwards(text: &[u8]) -> impl Iterator<Item = &[u8]> {

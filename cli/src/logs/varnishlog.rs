@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::format::{Format, Line, Record};
+use super::format::{Format, Handling, Line, Record};
 use super::words::words;
 use crate::bytes::{number, split_once};
 
@@ -54,7 +54,7 @@ impl Varnishlog {
     fn note(&mut self, id: u64, tag: &[u8], content: &[u8], done: &mut Record) -> Line {
         if tag == b"End" {
             return self.close(id, done);
-        } else if tag != b"Begin" && !tag.starts_with(b"Re") {
+        } else if tag != b"Begin" && tag != b"VCL_call" && !tag.starts_with(b"Re") {
             return Line::Other;
         }
         let Transaction { record, is_internal } = self.open.entry(id).or_default();
@@ -70,6 +70,10 @@ impl Varnishlog {
             (b"ReqURL", _) => first(&mut record.url, content),
             (b"ReqHeader", Some((name, value))) if name.eq_ignore_ascii_case(b"host") => {
                 first(&mut record.host, value.trim_ascii());
+            }
+            // `vcl_synth` may follow a lookup.
+            (b"VCL_call", _) if content != b"SYNTH" || record.handling.is_none() => {
+                record.handling = Handling::named(content).or(record.handling);
             }
             (b"RespStatus", _) => record.status = number(content),
             (b"ReqAcct", _) => record.size = words(content).nth(4).and_then(number),

@@ -5,7 +5,10 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::distinct::Count;
-use super::findings::{Parameter, Report};
+use super::findings::{Parameter, Placing, Report, share};
+use super::floods::Crawl;
+use super::groups::{Figures, Row};
+use super::names::Tracker;
 use crate::json::{self, text};
 use crate::logs::Unreadable;
 
@@ -27,7 +30,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         "note": "Each best_hit_ratio is a ceiling: it ignores expiry, eviction and Vary.",
         "estimated": report.has_estimates(),
         "rare_names_forgotten": report.has_forgotten_names,
-        "parameters": report.parameters.iter().map(parameter).collect::<Value>(),
+        "parameters": report.findings.parameters.iter().map(parameter).collect::<Value>(),
         "vcl": report.vcl,
         "formats": lines.formats,
         "hosts": report.hosts.value,
@@ -35,9 +38,44 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         "with_repair": repaired,
         "with_repair_and_escapes": respelled,
         "verdicts_sampled": report.is_evidence_sampled,
-        "rules": report.savings.iter().map(|saving| json!({ "call": saving.call, "keys_saved": saving.keys_saved })).collect::<Value>(),
+        "rules": report.findings.savings.iter().map(|saving| json!({ "call": saving.call(), "keys_saved": saving.keys_saved })).collect::<Value>(),
+        "vcl_is_additions": report.placing == Placing::Additions,
+        "cut_urls": lines.cut,
+        "changed_share": share(report.total.changed, report.total.requests),
+        "today": today(report),
+        "by_filter": rows(&report.groups[0]),
+        "by_path": rows(&report.groups[1]),
+        "by_host": rows(&report.groups[2]),
+        "floods": report.findings.floods.iter().map(|flood| json!({ "paths": text(&flood.paths), "keys": flood.keys })).collect::<Value>(),
+        "crawls": report.findings.crawls.iter().map(crawl).collect::<Value>(),
+        "unknown_dropped": report.unknown_dropped.iter().map(|(filter, name, requests)| json!({ "filter": filter, "name": text(name), "requests": requests })).collect::<Value>(),
+        "splitters": report.splitters.iter().map(|(name, share)| json!({ "name": text(name), "share_of_keys": share })).collect::<Value>(),
     });
     json::write(&data, out)
+}
+
+fn today(report: &Report) -> Option<Value> {
+    let Figures { handled, hits, saved_misses, .. } = report.total;
+    let merged: Value = report.merged_today.iter().map(|(name, _)| text(name)).collect();
+    (handled > 0)
+        .then(|| json!({ "hit_ratio": share(hits, handled), "misses_saved": saved_misses, "merges": merged }))
+}
+
+fn rows(rows: &[Row]) -> Value {
+    let row = |(name, figures): &Row| {
+        json!({
+            "name": text(name),
+            "requests": figures.requests,
+            "distinct_urls": figures.urls,
+            "distinct_keys": figures.keys,
+            "hit_ratio": (figures.handled > 0).then(|| share(figures.hits, figures.handled)),
+        })
+    };
+    rows.iter().map(row).collect()
+}
+
+fn crawl(Crawl { paths, facets, most, refused, rationed, .. }: &Crawl) -> Value {
+    json!({ "paths": text(paths), "facets": facets, "most": most, "refused": refused, "rationed": rationed })
 }
 
 fn parameter(parameter: &Parameter) -> Value {
@@ -45,7 +83,7 @@ fn parameter(parameter: &Parameter) -> Value {
     json!({
         "name": text(&parameter.name),
         "name_is_cut": parameter.is_cut,
-        "tracking": parameter.is_in_preset,
+        "tracking": parameter.tracker == Some(Tracker::InPreset),
         "requests": parameter.requests,
         "distinct_values": parameter.values.value,
         "keys_saved": parameter.keys_saved.value,

@@ -1,12 +1,16 @@
 //! The keys that each request would have: as it is, with the filter, and with the filter and respelling.
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Escapes};
+use querystring_engine::{Buffer, Escapes, Mode, Url};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::distinct::{Count, Distinct, MOST_KEYS};
 use super::doubles::Doubles;
-use crate::logs::Request;
+use super::groups::{Figures, Groups};
+use super::key_sample::KeySample;
+use super::leftovers::Leftovers;
+use crate::logs::{Handling, Request};
+use crate::shape;
 use crate::site::{Plan, Site};
 
 /// These counts are extras, and get less memory. Each just fits a table of a power of two.
@@ -30,6 +34,13 @@ pub(super) struct Keys {
     respelled: [Respelled; 2],
     pub(super) doubles: Doubles,
     pub(super) first_warning: Option<String>,
+    /// By the place of the filter. The last is for what is left alone.
+    pub(super) by_filter: Vec<Figures>,
+    pub(super) by_shape: Groups,
+    pub(super) by_host: Groups,
+    leftovers: Leftovers,
+    sample: KeySample,
+    shape: Vec<u8>,
 }
 
 impl Keys {
@@ -39,6 +50,12 @@ impl Keys {
         };
         let (site, plan) = (plan.compile()?, plan.changed(|settings| settings.repair = true));
         Ok(Self {
+            by_filter: vec![Figures::default(); plan.policy.filters.len() + 1],
+            by_shape: Groups::default(),
+            by_host: Groups::default(),
+            leftovers: Leftovers::default(),
+            sample: KeySample::default(),
+            shape: Vec::new(),
             site,
             usual_host: usual_host.into(),
             buffer: Buffer::default(),
@@ -57,15 +74,43 @@ impl Keys {
     pub(super) fn add(&mut self, request: Request<'_>) {
         let (host, name) =
             (xxh3_64(request.host), if request.host.is_empty() { &self.usual_host } else { request.host });
-        let mut key_under = |site: &Site| {
-            site.with_key(name, request.url, &mut self.buffer, |key| xxh3_64_with_seed(key, host))
+        let (tidied, route) = self.site.route(name, request.url);
+        let (url, filter) =
+            (Url::new(tidied.as_deref().unwrap_or(request.url)), route.map(|route| route.filter().place()));
+        let answer = route.map(|route| route.key(url, &mut self.buffer));
+        let text = answer.and_then(|answer| self.buffer.read(url, answer)).unwrap_or(url.as_bytes());
+        let (key, is_changed) = (xxh3_64_with_seed(text, host), text != request.url);
+
+        let new_urls = self.as_they_are.insert(xxh3_64_with_seed(request.url, host), MOST_KEYS);
+        let novelty = if new_urls == Some(0) { Some(0) } else { self.filtered.insert(key, MOST_KEYS) };
+        if let Some(weight @ 1..) = novelty {
+            self.leftovers.add_key(text, weight, filter, request.handling);
+        }
+        if let Some(route) = route.filter(|route| is_changed && route.mode() == Mode::Keep) {
+            self.leftovers.add_thinned(route, url.as_bytes());
+        }
+        self.sample.add([host, key], text, filter, request);
+        let is_saved = request.handling == Some(Handling::Miss) && novelty == Some(0);
+        let figures = Figures {
+            requests: 1,
+            urls: new_urls.unwrap_or(0),
+            keys: novelty.unwrap_or(0),
+            changed: is_changed.into(),
+            handled: request.handling.is_some().into(),
+            hits: (request.handling == Some(Handling::Hit)).into(),
+            saved_misses: new_urls.filter(|_| is_saved).unwrap_or(0),
         };
-        let key = key_under(&self.site);
-        let mut novelty = Some(0);
-        if self.as_they_are.insert(xxh3_64_with_seed(request.url, host), MOST_KEYS) != Some(0) {
-            novelty = self.filtered.insert(key, MOST_KEYS);
+        let left_alone = self.by_filter.len() - 1;
+        self.by_filter[filter.unwrap_or(left_alone)] += figures;
+        shape::write(request.url, &mut self.shape);
+        self.by_shape.add(&self.shape, figures);
+        self.by_host.add(request.host, figures);
+
+        if new_urls != Some(0) {
             for respelled in &mut self.respelled {
-                let own = key_under(&respelled.site);
+                let own = respelled
+                    .site
+                    .with_key(name, request.url, &mut self.buffer, |key| xxh3_64_with_seed(key, host));
                 respelled.keys.insert(own, MOST_RESPELLED_KEYS);
                 respelled.changes_a_key |= own != key;
             }
@@ -77,6 +122,10 @@ impl Keys {
         if let Some(warning) = self.buffer.warnings.drain(..).next() {
             self.first_warning.get_or_insert(warning);
         }
+    }
+
+    pub(super) fn into_samples(self) -> (Leftovers, KeySample) {
+        (self.leftovers, self.sample)
     }
 
     pub(super) fn respelled(&self) -> [Count; 2] {

@@ -4,8 +4,12 @@ mod comparisons;
 mod distinct;
 mod doubles;
 mod findings;
+mod floods;
+mod groups;
 mod json;
+mod key_sample;
 mod keys;
+mod leftovers;
 mod names;
 mod parameters;
 mod sample;
@@ -21,20 +25,34 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use querystring_engine::Quoted;
 
 use crate::arguments::Reporting;
+use crate::interrupt;
+use crate::messages::complain;
 use tally::Tally;
 
-const INTERRUPTED: u8 = 130;
+/// The exit status under `--fail-above`.
+const SPLITS_KEYS: u8 = 3;
 
 pub(crate) fn run(arguments: &Reporting, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     let mut tally = Tally::new(arguments.filter.given()?, arguments.host.as_deref())?;
     let lines = tally.read(&arguments.logs)?;
     // For a pipe, Ctrl-C is the usual end.
     if lines.is_interrupted && !arguments.logs.has_standard_input() {
-        *status = INTERRUPTED.into();
+        *status = interrupt::STATUS.into();
     }
     let report = tally.finish(lines, arguments.top, &for_a_shell(&arguments.logs.paths))?;
+    for (name, share) in &report.splitters {
+        if arguments.fail_above.is_some_and(|most| 100.0 * share > most) {
+            complain(format_args!(
+                "the filter keeps {}, which makes {:.1}% of its keys",
+                Quoted(name),
+                100.0 * share
+            ));
+            *status = SPLITS_KEYS.into();
+        }
+    }
     Ok(if arguments.json { json::write(&report, out) } else { text::write(&report, out) }?)
 }
 

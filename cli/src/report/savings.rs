@@ -1,10 +1,15 @@
 //! What the rules for values, names and paths would save, among the URLs of the sample.
 
+use std::cmp::Reverse;
+
 use anyhow::Result;
 use nohash_hasher::{IntMap, IntSet};
+use querystring_engine::policy::{Policy, Rule};
 use querystring_engine::{FilterBuilder, Mode, Options, Route, Tidy, Trailing};
+use querystring_policy::print;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::key_sample::KeySample;
 use super::sample::{Page, Param, Sample, Size};
 use crate::bytes::form_decoded;
 
@@ -13,34 +18,69 @@ const ENOUGH_PAGES: u64 = 3;
 const MANY_VALUES: usize = 12;
 const STEPS: usize = 4;
 const MOST_OF_A_KIND: usize = 5;
+const MOST_FILTERS: usize = 10;
+const ROUNDING: &str = "at the least; it changes pages, so choose steps that suit them";
 
 pub(super) struct Saving {
-    /// The call, without the filter's name.
-    pub(super) call: String,
+    pub(super) rule: Rule,
+    /// The place of the filter that it is for.
+    pub(super) filter: usize,
     pub(super) keys_saved: u64,
     pub(super) evidence: String,
 }
 
+impl Saving {
+    /// Without the filter's name.
+    pub(super) fn call(&self) -> String {
+        print::rule("", &self.rule).trim_matches(['.', ';']).into()
+    }
+}
+
+/// Of `rules`, what would still merge keys under `policy`, each for the filter where it merges most.
+pub(super) fn beyond(policy: &Policy, keys: &KeySample, rules: impl Iterator<Item = Rule>) -> Vec<Saving> {
+    let mut sizes = vec![0; policy.filters.len()];
+    keys.weighted().filter_map(|(key, _)| key.filter).for_each(|filter| sizes[filter] += 1);
+    let mut busiest: Vec<usize> = (0..sizes.len()).filter(|&filter| sizes[filter] > 1).collect();
+    busiest.sort_by_key(|&filter| Reverse(sizes[filter]));
+    let best = |rule: Rule| {
+        let savings = busiest.iter().take(MOST_FILTERS).filter_map(|&filter| {
+            let mut merges = keys.merges(filter, policy.filters[filter].settings, &rule);
+            // Rounding is meant to change pages.
+            let rounds = matches!(rule, Rule::RoundValues { .. });
+            merges.different *= u64::from(!rounds);
+            let saving = merges.saving(rule.clone(), 0).filter(|saving| saving.keys_saved > 0)?;
+            Some(Saving {
+                filter,
+                evidence: if rounds { ROUNDING.into() } else { saving.evidence },
+                ..saving
+            })
+        });
+        savings.max_by_key(|saving| saving.keys_saved)
+    };
+    rules.filter_map(best).collect()
+}
+
 /// What would become of the pages that a rule merges.
 #[derive(Default)]
-struct Merges {
+pub(super) struct Merges {
     all: u64,
     same: u64,
     different: u64,
 }
 
 impl Merges {
-    fn note(&mut self, a: Size, b: Size) {
+    pub(super) fn note(&mut self, a: Size, b: Size) {
         self.all += 1;
         if let Some((a, b)) = a.value().zip(b.value()) {
             *if a == b { &mut self.same } else { &mut self.different } += 1;
         }
     }
 
-    fn saving(&self, call: String, least_same: u64) -> Option<Saving> {
+    fn saving(&self, rule: Rule, least_same: u64) -> Option<Saving> {
         let evidence = format!("equal sizes: {}", self.same);
         (self.same >= least_same && self.different == 0).then_some(Saving {
-            call,
+            rule,
+            filter: 0,
             keys_saved: self.all,
             evidence,
         })
@@ -57,7 +97,7 @@ pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> 
     let pages = || sample.pages().filter(|(page, _)| page.exists);
     let sizes: IntMap<u64, Size> =
         pages().map(|(page, params)| (sum(page.path, params), page.size)).collect();
-    let merged = |call: &str, other: &dyn Fn(&Page, &[Param]) -> Option<u64>| {
+    let merged = |rule: Rule, other: &dyn Fn(&Page, &[Param]) -> Option<u64>| {
         let (mut merges, mut new) = (Merges::default(), IntMap::default());
         for (page, params) in pages() {
             let Some(key) = other(page, params).filter(|&key| key != sum(page.path, params)) else {
@@ -67,28 +107,21 @@ pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> 
                 merges.note(size, page.size);
             }
         }
-        merges.saving(call.into(), 1)
+        merges.saving(rule, 1)
     };
 
     let mut all: Vec<Saving> =
         [defaults(sample, &sizes, changes_page), numbers(sample)].into_iter().flat_map(most_saving).collect();
-    all.extend(merged("lower_names()", &|page, _| Some(page.path.wrapping_add(page.folded_query?))));
-    let plain = Tidy { slashes: true, dots: true, ..Tidy::default() };
-    let tidyings = [
-        ("tidy_path()", plain),
-        ("tidy_path(lower = true)", Tidy { lower: true, ..plain }),
-        ("tidy_path(trailing = strip)", Tidy { trailing: Trailing::Strip, ..plain }),
-        (
-            "tidy_path(lower = true, trailing = strip)",
-            Tidy { lower: true, trailing: Trailing::Strip, ..plain },
-        ),
-    ];
+    all.extend(merged(Rule::LowerNames, &|page, _| Some(page.path.wrapping_add(page.folded_query?))));
+    let usual = Tidy { slashes: true, dots: true, ..Tidy::default() };
+    let stripping = Tidy { trailing: Trailing::Strip, ..usual };
+    let tidyings = [usual, Tidy { lower: true, ..usual }, stripping, Tidy { lower: true, ..stripping }];
     let mut best: Option<Saving> = None;
-    for (call, tidy) in tidyings {
+    for tidy in tidyings {
         let mut builder = FilterBuilder::new(Options::default());
         builder.tidy_path(tidy);
         let route = Route::new(Box::new(builder.build()?), Mode::Drop);
-        let saving = merged(call, &|page, params| {
+        let saving = merged(Rule::TidyPath(tidy), &|page, params| {
             let (host, path) = &sample.paths[page.untidy?];
             Some(sum(xxh3_64_with_seed(&route.result(Route::tidy, path), *host), params))
         });
@@ -101,16 +134,14 @@ pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> 
 }
 
 fn most_saving(mut savings: Vec<Saving>) -> impl Iterator<Item = Saving> {
-    savings.sort_by(|a, b| (b.keys_saved, &a.call).cmp(&(a.keys_saved, &b.call)));
+    savings.sort_by_cached_key(|saving| (Reverse(saving.keys_saved), saving.call()));
     savings.into_iter().take(MOST_OF_A_KIND)
 }
 
 /// Strangers choose these bytes, so only plain ones go between quotes.
-fn quoted(text: &[u8]) -> Option<String> {
-    let text = String::from_utf8(form_decoded(text)).ok()?;
-    text.chars()
-        .all(|letter| letter.is_ascii_alphanumeric() || "_-.[]".contains(letter))
-        .then(|| format!("\"{text}\""))
+fn plain(text: &[u8]) -> Option<Vec<u8>> {
+    Some(form_decoded(text))
+        .filter(|text| text.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-.[]".contains(byte)))
 }
 
 fn defaults(sample: &Sample, sizes: &IntMap<u64, Size>, changes_page: impl Fn(&[u8]) -> bool) -> Vec<Saving> {
@@ -131,7 +162,7 @@ fn defaults(sample: &Sample, sizes: &IntMap<u64, Size>, changes_page: impl Fn(&[
     let saving = |(whole, (name, merges)): (&u64, &(u64, Merges))| {
         let name = &sample.names[name];
         merges.saving(
-            format!("drop_default({}, {})", quoted(&name.text)?, quoted(name.values.get(whole)?)?),
+            Rule::DropDefault { name: plain(&name.text)?, value: plain(name.values.get(whole)?)? },
             ENOUGH_PAGES,
         )
     };
@@ -156,9 +187,9 @@ fn numbers(sample: &Sample) -> Vec<Saving> {
         let step = |nth: usize| Some(values.get((nth * values.len() / STEPS).checked_sub(1)?)?.to_string());
         let steps = (1..=STEPS).map(step).collect::<Option<Vec<_>>>()?.join(" ");
         let keys_saved = rests.values().map(|count| count.saturating_sub(STEPS as u64)).sum();
-        let evidence = "at the least; it changes pages, so choose steps that suit them".into();
-        let call = format!("round_values({}, \"{steps}\")", quoted(&name.text)?);
-        (keys_saved > 0).then_some(Saving { call, keys_saved, evidence })
+        let evidence = ROUNDING.into();
+        let rule = Rule::RoundValues { list: plain(&name.text)?, steps: steps.into() };
+        (keys_saved > 0).then_some(Saving { rule, filter: 0, keys_saved, evidence })
     };
     rests.iter().filter_map(saving).collect()
 }

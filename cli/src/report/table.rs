@@ -43,7 +43,7 @@ fn cells(parameter: &Parameter) -> [String; HEADINGS.len()] {
 }
 
 /// Cut or filled to `width` cells of the screen.
-fn fitted(text: &str, width: usize) -> String {
+pub(super) fn fitted(text: &str, width: usize) -> String {
     let mut fitted = text.to_owned();
     if fitted.width() > width {
         while fitted.width() + 3 > width && fitted.pop().is_some() {}

@@ -5,26 +5,33 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::Result;
-use querystring_engine::{Buffer, Filter, FilterBuilder, Mode, NEWEST_EDITION, Url};
+use querystring_engine::policy::Policy;
+use querystring_engine::{Buffer, Filter, FilterBuilder, Mode, Url};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::distinct::Count;
-use super::findings::{Parameter, Report};
+use super::findings::{Findings, Parameter, Report, share};
+use super::floods::{Survey, survey};
+use super::groups::{Figures, Groups, Row};
 use super::keys::Keys;
-use super::names::{Names, Tracker};
+use super::leftovers::{Kept, Leftovers};
+use super::names::Names;
 use super::parameters::{Cost, Parameters};
 use super::sample::Sample;
-use super::savings::savings;
+use super::savings::{beyond, savings};
 use super::snippet::Snippet;
 use super::verdict::{Verdict, Verdicts};
 use crate::logs::{self, Batch, LogArguments, Summary};
 use crate::messages::warn;
 use crate::site::{Plan, sorting};
 
+const MOST_SPLITTERS: usize = 20;
+
 pub(super) struct Tally {
     is_filter_given: bool,
     needs_host: bool,
     snippet: Snippet,
+    policy: Policy,
     keys: Keys,
     sorting: Filter,
     buffer: Buffer,
@@ -37,15 +44,12 @@ pub(super) struct Tally {
 impl Tally {
     pub(super) fn new(given: Option<Plan>, host: Option<&str>) -> Result<Self> {
         let is_filter_given = given.is_some();
-        let snippet = match &given {
-            Some(plan) => Snippet::new(plan)?,
-            None => Snippet::new(&Plan::starter(true, NEWEST_EDITION.into()))?,
-        };
         let plan = given.unwrap_or_else(|| Plan::starter(false, 1));
         Ok(Self {
             is_filter_given,
             needs_host: host.is_none() && plan.goes_by_host(),
-            snippet,
+            snippet: Snippet::new(&plan)?,
+            policy: plan.policy.clone(),
             keys: Keys::new(plan, host.unwrap_or_default())?,
             sorting: FilterBuilder::new(sorting()).build()?,
             buffer: Buffer::default(),
@@ -100,38 +104,93 @@ impl Tally {
             warn("some routes go by host, and the log names none. Give --host");
         }
         let has_forgotten_names = parameters.has_forgotten_names();
+        let mut total = Figures::default();
+        keys.by_filter.iter().for_each(|&figures| total += figures);
+        let groups =
+            [by_filter(&self.policy, &keys.by_filter), keys.by_shape.merged_rows(), keys.by_host.rows()];
         // The large tables go before the verdicts need memory.
-        drop(keys);
+        let (leftovers, key_sample) = keys.into_samples();
         let costs = parameters.costs();
 
         let verdicts = Verdicts::new(&sample, |name| names.tracker(name).is_some());
-        let judged = |Cost { name, is_cut, requests, values, keys_saved }| {
-            let plain = names.plain_name(&name);
-            let (verdict, evidence) = verdicts.of(&plain, names.tracker(&plain).is_some(), requests);
-            let is_in_preset = names.tracker(&name) == Some(Tracker::InPreset);
-            Parameter { name, is_cut, requests, values, keys_saved, is_in_preset, verdict, evidence }
-        };
-        let mut parameters: Vec<Parameter> = costs.into_iter().map(judged).collect();
-        let cost = |parameter: &Parameter| {
-            Reverse((parameter.most_saved().value, parameter.values.value, parameter.requests))
-        };
-        parameters.sort_unstable_by(|a, b| (cost(a), &a.name).cmp(&(cost(b), &b.name)));
-        let savings = savings(&sample, |name| {
-            verdicts.of(name, names.tracker(name).is_some(), 0).0 == Verdict::ChangesPage
-        })?;
-        let vcl = self.snippet.vcl(&parameters, top, &savings, &names, logs);
-        parameters.truncate(top);
-        Ok(Report {
+        let parameters = judged(costs, &verdicts, &leftovers, &mut names);
+        let changes_page =
+            |name: &[u8]| verdicts.of(name, names.tracker(name).is_some(), 0).0 == Verdict::ChangesPage;
+        let (mut savings, Survey { floods, crawls, sets }) =
+            (savings(&sample, changes_page)?, survey(&key_sample));
+        if !self.snippet.is_new {
+            savings = beyond(&self.policy, &key_sample, savings.into_iter().map(|saving| saving.rule));
+        }
+        savings.extend(beyond(&self.policy, &key_sample, sets.into_iter()));
+
+        let merged_today = parameters.iter().filter_map(|own| Some((own.name.clone(), own.merged_today?)));
+        let dropped = leftovers.dropped().into_iter().filter(|(_, name, _)| names.tracker(name).is_none());
+        let dropped = dropped
+            .map(|(filter, name, count)| (self.policy.filters[filter].name.clone(), name.into(), count));
+        let mut report = Report {
             lines,
             hosts,
             keys: counts,
             respelled_keys,
             is_filter_given: self.is_filter_given,
-            parameters,
+            total,
+            groups: groups.map(|rows| rows.into_iter().take(top).collect()),
+            merged_today: merged_today.take(top).collect(),
+            unknown_dropped: dropped.take(top).collect(),
+            splitters: splitters(&parameters, counts[2].value),
+            findings: Findings { parameters, savings, floods, crawls },
             has_forgotten_names,
             is_evidence_sampled: sample.is_partial,
-            savings,
-            vcl,
-        })
+            vcl: String::new(),
+            placing: self.snippet.placing,
+        };
+        report.vcl = self.snippet.vcl(&report.findings, top, logs);
+        report.findings.parameters.truncate(top);
+        Ok(report)
     }
+}
+
+fn by_filter(policy: &Policy, figures: &[Figures]) -> Vec<Row> {
+    let mut groups = Groups::default();
+    let names = policy.filters.iter().map(|filter| &filter.name[..]).chain(["(left alone)"]);
+    for (name, &figures) in names.zip(figures).filter(|(_, figures)| figures.requests > 0) {
+        groups.add(name.as_bytes(), figures);
+    }
+    groups.rows()
+}
+
+/// The costliest first.
+fn judged(costs: Vec<Cost>, verdicts: &Verdicts, leftovers: &Leftovers, names: &mut Names) -> Vec<Parameter> {
+    let judge = |Cost { name, is_cut, requests, values, keys_saved }| {
+        let plain = names.plain_name(&name);
+        let (verdict, evidence) = verdicts.of(&plain, names.tracker(&plain).is_some(), requests);
+        let kept = leftovers.kept(&name).or_else(|| leftovers.kept(&plain));
+        Parameter {
+            tracker: names.tracker(&name),
+            kept_by: kept.map(|kept| kept.filters.clone()).unwrap_or_default(),
+            keys_with: kept.map_or(0, |kept| kept.keys),
+            merged_today: kept.filter(|_| verdict != Verdict::ChangesPage).and_then(Kept::merged_today),
+            name,
+            is_cut,
+            requests,
+            values,
+            keys_saved,
+            verdict,
+            evidence,
+        }
+    };
+    let mut parameters: Vec<Parameter> = costs.into_iter().map(judge).collect();
+    let cost = |own: &Parameter| Reverse((own.most_saved().value, own.values.value, own.requests));
+    parameters.sort_unstable_by(|a, b| (cost(a), &a.name).cmp(&(cost(b), &b.name)));
+    parameters
+}
+
+/// Trackers that vary together save nothing alone, so each new value counts as a key too.
+fn splitters(parameters: &[Parameter], keys: u64) -> Vec<(Box<[u8]>, f64)> {
+    let junk = parameters.iter().filter(|own| matches!(own.verdict, Verdict::Tracking | Verdict::Buster));
+    let made = junk
+        .map(|own| (own, own.keys_with.min(own.most_saved().value.max(own.values.value.saturating_sub(1)))));
+    let mut made: Vec<_> = made.filter(|&(_, made)| made > 0).collect();
+    made.sort_by_key(|&(_, made)| Reverse(made));
+    made.into_iter().take(MOST_SPLITTERS).map(|(own, made)| (own.name.clone(), share(made, keys))).collect()
 }

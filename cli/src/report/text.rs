@@ -3,8 +3,11 @@
 use std::io::{self, Write};
 
 use indicatif::HumanCount;
+use querystring_engine::Quoted;
 
-use super::findings::Report;
+use super::findings::{Placing, Report, share};
+use super::floods::{Crawl, Flood};
+use super::groups::{Figures, Row};
 use super::table;
 use crate::logs::Unreadable;
 
@@ -19,6 +22,13 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         out,
         "GET and HEAD requests: {requests}. Other methods: {others}. Unreadable lines: {unreadable}."
     )?;
+    if lines.cut > 0 {
+        writeln!(
+            out,
+            "Set aside, since Varnish has cut their URL at vsl_reclen: {}.",
+            HumanCount(lines.cut)
+        )?;
+    }
     if let Some(Unreadable { file, line, text }) = &lines.first_unreadable {
         writeln!(out, "The first unreadable one is {file}, line {line}: {text}")?;
     }
@@ -35,13 +45,19 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         writeln!(out, "{label:24}{keys:>15}{:15.1}%", 100.0 * report.best_hit_ratio(keys))?;
     }
     writeln!(out, "\nEach ratio is a ceiling: it ignores expiry, eviction and Vary.")?;
+    write_baseline(report, out)?;
+    for (heading, rows) in
+        ["filter", "path", "host"].into_iter().zip(&report.groups).filter(|(_, rows)| rows.len() > 1)
+    {
+        write_rows(heading, rows, out)?;
+    }
 
-    if !report.parameters.is_empty() {
+    if !report.findings.parameters.is_empty() {
         writeln!(
             out,
             "\nKeys saved, beyond sorting, if one parameter were dropped. Same and differ\ncompare the sizes of pages whose URLs differ only in it.\n"
         )?;
-        table::write(&report.parameters, table::screen_width(), out)?;
+        table::write(&report.findings.parameters, table::screen_width(), out)?;
     }
     if lines.without_size > 0 {
         let count = HumanCount(lines.without_size);
@@ -49,7 +65,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     }
     let notes = [
         (
-            report.parameters.iter().any(|parameter| parameter.most_saved() != parameter.keys_saved),
+            report.findings.parameters.iter().any(|parameter| parameter.most_saved() != parameter.keys_saved),
             "A figure with + is for dropping the busters that vary together.",
         ),
         (
@@ -65,9 +81,82 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     for (_, note) in notes.into_iter().filter(|(applies, _)| *applies) {
         writeln!(out, "\n{note}")?;
     }
-    write!(
+    write_causes(report, out)?;
+    let placing = match report.placing {
+        Placing::Whole => {
+            "VCL to start from. Put it under your version line, above your subroutines.\nIf you have a filter already, give --vcl:"
+        }
+        Placing::Additions => {
+            "VCL to add. Put it at the end of yours, or its lines before the return of a\nvcl_init that has one:"
+        }
+    };
+    write!(out, "\n{placing}\n\n{}", report.vcl)
+}
+
+fn write_baseline(report: &Report, out: &mut impl Write) -> io::Result<()> {
+    let Figures { requests, changed, handled, hits, saved_misses, .. } = report.total;
+    if handled == 0 {
+        writeln!(out, "The log does not say hit or miss, so the baseline is a cache that merges no URLs.")?;
+    } else {
+        let (ratio, saved) = (100.0 * share(hits, handled), HumanCount(saved_misses));
+        writeln!(
+            out,
+            "Today's hit ratio is {ratio:.1}%. Misses that the filter would have saved: up to {saved}."
+        )?;
+    }
+    if !report.merged_today.is_empty() {
+        let names: Vec<String> =
+            report.merged_today.iter().map(|(name, _)| Quoted(name).to_string()).collect();
+        writeln!(out, "Today's cache ignores these, and the filter would not: {}.", names.join(" "))?;
+    }
+    writeln!(
         out,
-        "\nVCL to start from. Put it under your version line, above your subroutines,\nin place of any filter that you have:\n\n{}",
-        report.vcl
+        "{:.1}% of the requests get another key than their URL, and start cold.",
+        100.0 * share(changed, requests)
     )
+}
+
+fn write_rows(heading: &str, rows: &[Row], out: &mut impl Write) -> io::Result<()> {
+    const MOST_ROWS: usize = 10;
+    let has_today = rows.iter().any(|(_, figures)| figures.handled > 0);
+    let today = if has_today { "   today" } else { "" };
+    writeln!(out, "\n{heading:24}{:>12}{:>12}{:>12}    best{today}", "requests", "URLs", "keys")?;
+    for (name, Figures { requests, urls, keys, handled, hits, .. }) in rows.iter().take(MOST_ROWS) {
+        let (name, best) =
+            (table::fitted(&Quoted(name).to_string(), 24), share(requests.saturating_sub(*keys), *requests));
+        let [requests, urls, keys] = [requests, urls, keys].map(|&count| HumanCount(count).to_string());
+        let today =
+            if *handled > 0 { format!("{:7.1}%", 100.0 * share(*hits, *handled)) } else { String::new() };
+        writeln!(out, "{name}{requests:>12}{urls:>12}{keys:>12}{:7.1}%{today}", 100.0 * best)?;
+    }
+    Ok(())
+}
+
+fn write_causes(report: &Report, out: &mut impl Write) -> io::Result<()> {
+    for Flood { paths, keys, .. } in &report.findings.floods {
+        writeln!(
+            out,
+            "\nA flood on {}: {} keys have a name that is not used again.",
+            Quoted(paths),
+            HumanCount(*keys)
+        )?;
+    }
+    for Crawl { paths, facets, .. } in &report.findings.crawls {
+        writeln!(
+            out,
+            "\nA crawl on {}: most combinations of {} are asked for only once.",
+            Quoted(paths),
+            facets.join(" ")
+        )?;
+    }
+    if !report.unknown_dropped.is_empty() {
+        writeln!(
+            out,
+            "\nAllow lists drop these names, which are no trackers. Add any that the site reads.\n"
+        )?;
+    }
+    for (filter, name, requests) in &report.unknown_dropped {
+        writeln!(out, "{:>12}  {} by {filter}", HumanCount(*requests).to_string(), Quoted(name))?;
+    }
+    Ok(())
 }

@@ -1,62 +1,31 @@
-//! VCL that loads, but keeps a filter from doing its work.
+//! The statements of a VCL, each with what may keep a request from it.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
-use super::uses::{after, called_by_hand, suffixes};
 use crate::lexer::{DEEPEST, Token, bracketed};
-use crate::table::{AddFilter, Call};
 
-/// Each with its line.
-pub(super) fn warnings(tokens: &[Token], filters: &[&str]) -> Vec<String> {
-    let subroutines = subroutines(tokens);
-    let mut walk =
-        Walk { bodies: HashMap::new(), filters, visited: HashSet::new(), warnings: BTreeSet::new() };
-    for (name, body) in &subroutines {
-        walk.bodies.entry(name.word().unwrap_or_default()).or_default().push(body);
+/// What follows the dotted name that `tokens` start with, if it is `name`.
+pub(super) fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
+    for (place, part) in name.iter().enumerate() {
+        if place > 0 {
+            tokens = tokens.split_first().filter(|(dot, _)| dot.is(b'.'))?.1;
+        }
+        tokens = tokens.split_first().filter(|(word, _)| word.word() == Some(part))?.1;
     }
-    for name in ["vcl_recv", "vcl_hash"] {
-        walk.visited.clear();
-        walk.subroutine(name, None, 0);
-    }
-    let mut warnings: Vec<String> = walk.warnings.into_iter().collect();
-
-    let above =
-        subroutines.iter().position(|(_, body)| is_ours(body)).map_or(&[][..], |place| &subroutines[..place]);
-    let is_built_in = |name: &str| name.starts_with("vcl_") && name != "vcl_init" && name != "vcl_fini";
-    warnings.extend(above.iter().find(|(name, _)| name.word().is_some_and(is_built_in)).map(|(name, _)| {
-        format!("{}: this subroutine comes before the include, and its `return` would skip it. Move the include up", name.place())
-    }));
-    warnings.extend(unused(tokens, filters));
-    warnings
+    Some(tokens)
 }
 
-/// `filters` are sorted.
-fn unused(tokens: &[Token], filters: &[&str]) -> Vec<String> {
-    let (mut created, mut used) = (BTreeMap::new(), HashSet::new());
-    for rest in suffixes(tokens) {
-        let word = |at: usize| rest.get(at).and_then(Token::word);
-        match (word(0), word(1), word(2), rest.get(3..).unwrap_or_default()) {
-            (Some("new"), Some(name), ..) if filters.binary_search(&name).is_ok() => {
-                created.entry(name).or_insert(&rest[0]);
-            }
-            (Some(name), None, Some("use" | "apply" | "extract" | "matches" | "count"), _) => {
-                used.insert(name.as_bytes().to_vec());
-            }
-            (Some(_), None, Some("add_filter"), call) => {
-                used.extend(AddFilter::read(&rest[2], bracketed(call).0).ok().map(|added| added.name));
-            }
-            _ => {}
-        }
-    }
-    created.retain(|name, _| !used.contains(name.as_bytes()));
-    let warning = |(filter, new): (&str, &Token)| {
-        format!("{}: the filter {filter} is never used. Add {filter}.use(); below the include", new.place())
-    };
-    created.into_iter().map(warning).collect()
+/// From each place that is not inside a dotted name.
+pub(super) fn suffixes(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
+    (0..tokens.len()).filter(|&at| at == 0 || !tokens[at - 1].is(b'.')).map(|at| &tokens[at..])
+}
+
+pub(super) fn ends_statement(token: &Token) -> bool {
+    b"{};".iter().any(|&end| token.is(end))
 }
 
 /// Each name and body, in order.
-fn subroutines(mut tokens: &[Token]) -> Vec<(&Token, &[Token])> {
+pub(super) fn subroutines(mut tokens: &[Token]) -> Vec<(&Token, &[Token])> {
     let mut all = Vec::new();
     while let [first, rest @ ..] = tokens {
         tokens = match rest {
@@ -73,55 +42,70 @@ fn subroutines(mut tokens: &[Token]) -> Vec<(&Token, &[Token])> {
 }
 
 /// Whether it is a subroutine of the include.
-fn is_ours(body: &[Token]) -> bool {
+pub(super) fn is_ours(body: &[Token]) -> bool {
     after(body, &["querystring", "hook"]).is_some()
 }
 
+/// A statement that a built-in subroutine leads to.
+#[derive(Clone, Copy)]
+pub(super) struct Step<'a> {
+    pub(super) statement: &'a [Token],
+    pub(super) is_conditional: bool,
+    pub(super) follows_return: bool,
+}
+
+impl Step<'_> {
+    /// Why some requests do not get here.
+    pub(super) fn obstacle(self) -> Option<&'static str> {
+        self.follows_return
+            .then_some("behind a `return`")
+            .or(self.is_conditional.then_some("under a condition"))
+    }
+}
+
+/// The site's own statements in a built-in subroutine and in all that it calls, in order.
+pub(super) fn steps<'a>(tokens: &'a [Token], subroutine: &'a str) -> Vec<Step<'a>> {
+    let mut walk = Walk::default();
+    for (name, body) in subroutines(tokens).into_iter().filter(|(_, body)| !is_ours(body)) {
+        walk.bodies.entry(name.word().unwrap_or_default()).or_default().push(body);
+    }
+    walk.subroutine(subroutine, false, 0);
+    walk.steps
+}
+
+#[derive(Default)]
 struct Walk<'a> {
     bodies: HashMap<&'a str, Vec<&'a [Token]>>,
-    filters: &'a [&'a str],
     visited: HashSet<&'a str>,
-    warnings: BTreeSet<String>,
+    steps: Vec<Step<'a>>,
+    has_returned: bool,
 }
 
 impl<'a> Walk<'a> {
-    /// `obstacle` says why some requests do not get here. Returns that for what follows the call.
-    fn subroutine(
-        &mut self,
-        name: &'a str,
-        mut obstacle: Option<&'static str>,
-        depth: usize,
-    ) -> Option<&'static str> {
+    fn subroutine(&mut self, name: &'a str, mut is_conditional: bool, depth: usize) {
         if depth == DEEPEST || !self.visited.insert(name) {
-            return obstacle;
+            return;
         }
-        for body in
-            self.bodies.get(name).cloned().unwrap_or_default().into_iter().filter(|body| !is_ours(body))
-        {
+        for body in self.bodies.get(name).cloned().unwrap_or_default() {
             let mut blocks = 0;
-            for piece in body.split_inclusive(|token| b"{};".iter().any(|&end| token.is(end))) {
+            for piece in body.split_inclusive(ends_statement) {
                 let Some((last, statement)) = piece.split_last() else { continue };
-                let here = obstacle.or((blocks > 0).then_some("under a condition"));
-                match statement {
-                    [word, _, ..] if word.word() == Some("return") => obstacle = Some("behind a `return`"),
-                    [word, callee] if word.word() == Some("call") => {
-                        let later = self.subroutine(callee.word().unwrap_or_default(), here, depth + 1);
-                        obstacle = obstacle.or(later.filter(|&later| later != "under a condition"));
+                let step = Step {
+                    statement,
+                    is_conditional: is_conditional || blocks > 0,
+                    follows_return: self.has_returned,
+                };
+                self.steps.extend((!statement.is_empty()).then_some(step));
+                match (statement.first().and_then(Token::word), statement.get(1)) {
+                    (Some("return"), None) => is_conditional = true,
+                    (Some("return"), _) => self.has_returned = true,
+                    (Some("call"), Some(callee)) => {
+                        self.subroutine(callee.word().unwrap_or_default(), step.is_conditional, depth + 1);
                     }
                     _ => {}
-                }
-                if let (Some(filter), Some(here)) =
-                    (called_by_hand(statement).filter(|name| self.filters.contains(name)), here)
-                {
-                    self.warnings.insert(format!(
-                        "{}: {filter}.apply stands {here}, so some requests, or their PURGE, keep their URL. The \
-                         include and {filter}.use() reach them all",
-                        statement[0].place()
-                    ));
                 }
                 blocks += isize::from(last.is(b'{')) - isize::from(last.is(b'}'));
             }
         }
-        obstacle
     }
 }

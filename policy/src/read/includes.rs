@@ -1,5 +1,6 @@
 //! Reading a VCL file with all that it includes.
 
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -8,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::flow::after;
 use crate::lexer::{self, DEEPEST, Kind, Token};
 
 const MOST_BYTES: u64 = 16 << 20;
@@ -22,13 +24,20 @@ pub struct Files<'a> {
     pub vcl_path: &'a [PathBuf],
     /// What an error calls that.
     pub vcl_path_name: &'a str,
+    /// The names and values of what `std.getenv` is known to give.
+    pub environment: &'a [(String, String)],
     /// Gives the text of a file.
     pub decode: fn(File) -> io::Result<Box<dyn Read>>,
 }
 
 impl Default for Files<'_> {
     fn default() -> Self {
-        Self { vcl_path: &[], vcl_path_name: "an absolute path", decode: |file| Ok(Box::new(file)) }
+        Self {
+            vcl_path: &[],
+            environment: &[],
+            vcl_path_name: "an absolute path",
+            decode: |file| Ok(Box::new(file)),
+        }
     }
 }
 
@@ -48,7 +57,48 @@ pub(super) fn read(main: &Path, how: &Files<'_>) -> Result<Vec<Token>> {
     let source = reader.load(main).with_context(|| main.display().to_string())?;
     reader.expand(main, &source)?;
     check_brackets(&reader.tokens)?;
-    Ok(reader.tokens)
+    fold_case(&mut reader.tokens);
+    Ok(with_environment(reader.tokens, how.environment))
+}
+
+/// Varnish reads names in any case. An object keeps the spelling of its `new`, and all else becomes lower case.
+fn fold_case(tokens: &mut [Token]) {
+    let created =
+        tokens.windows(2).filter(|pair| pair[0].word().is_some_and(|word| word.eq_ignore_ascii_case("new")));
+    let objects: HashMap<String, Box<str>> = created
+        .filter_map(|pair| pair[1].word())
+        .map(|name| (name.to_ascii_lowercase(), name.into()))
+        .collect();
+    for at in 0..tokens.len() {
+        let before = at.checked_sub(1).map(|at| &tokens[at]);
+        let is_object = tokens.get(at + 1).is_some_and(|next| next.is(b'.'))
+            && !before.is_some_and(|own| own.is(b'.'))
+            || before.and_then(Token::word) == Some("new");
+        if let Kind::Word(word) = &mut tokens[at].kind {
+            word.make_ascii_lowercase();
+            if let Some(name) = objects.get(&**word).filter(|_| is_object) {
+                word.clone_from(name);
+            }
+        }
+    }
+}
+
+/// With its value in place of each `std.getenv("NAME")` that is known.
+fn with_environment(tokens: Vec<Token>, environment: &[(String, String)]) -> Vec<Token> {
+    let mut done: Vec<Token> = Vec::with_capacity(tokens.len());
+    for token in tokens {
+        done.push(token);
+        let start = done.len().saturating_sub(6);
+        if let Some([_, Token { kind: Kind::Text(name), .. }, close]) =
+            after(&done[start..], &["std", "getenv"])
+            && let Some((_, value)) =
+                environment.iter().rfind(|(own, _)| own.as_bytes() == &**name && close.is(b')'))
+        {
+            done.truncate(start + 1);
+            done[start].kind = Kind::Text(value.as_bytes().into());
+        }
+    }
+    done
 }
 
 impl Reader<'_> {

@@ -1,12 +1,14 @@
 //! Finding filters and routes in VCL without running it. What only running could tell is refused.
 
+mod exactness;
 mod flow;
 mod includes;
 mod init;
 mod load;
+mod obstacles;
 mod uses;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
@@ -15,6 +17,7 @@ use querystring_engine::policy::{Definition, Policy, Routing, Use};
 
 pub use self::includes::Files;
 use self::init::Receiver;
+pub use self::uses::ByHand;
 use crate::lexer::Token;
 use crate::table::Call;
 
@@ -98,8 +101,30 @@ impl Vcl {
         uses::other_changes(&self.tokens, filter.unwrap_or_default(), &filters)
     }
 
+    /// How its statements call each filter that they do.
+    pub fn by_hand(&self) -> HashMap<&str, ByHand> {
+        uses::by_hand(&self.tokens)
+    }
+
+    /// Where else `varnishd` may come to another key. `goes_by_host` says whether some route does.
+    pub fn doubts(&self, goes_by_host: bool) -> Vec<String> {
+        exactness::doubts(&self.tokens, goes_by_host, &self.filters())
+    }
+
+    /// A name that starts so, and that no word of it starts with.
+    pub fn spare_name(&self, start: &str) -> String {
+        let is_taken = |name: &str| {
+            self.tokens.iter().filter_map(Token::word).any(|word| word.to_lowercase().starts_with(name))
+        };
+        let mut name = start.to_owned();
+        while is_taken(&name) {
+            name.push('2');
+        }
+        name
+    }
+
     /// What loads, but keeps a filter from doing its work.
     pub fn obstacles(&self) -> Vec<String> {
-        flow::warnings(&self.tokens, &self.filters())
+        obstacles::warnings(&self.tokens, &self.filters())
     }
 }

@@ -1,26 +1,14 @@
 //! How the VCL uses a filter: in which mode, and what else it does to the URL.
 
+use std::collections::{HashMap, HashSet};
+
 use anyhow::Result;
 use querystring_engine::Mode;
 
+use super::flow::{after, ends_statement, steps, suffixes};
 use crate::arguments::bind;
 use crate::lexer::{Token, bracketed};
 use crate::values::Value;
-
-/// What follows the dotted name that `tokens` start with, if it is `name`.
-pub(super) fn after<'a>(mut tokens: &'a [Token], name: &[&str]) -> Option<&'a [Token]> {
-    for (place, part) in name.iter().enumerate() {
-        if place > 0 {
-            tokens = tokens.split_first().filter(|(dot, _)| dot.is(b'.'))?.1;
-        }
-        tokens = tokens.split_first().filter(|(word, _)| word.word() == Some(part))?.1;
-    }
-    Some(tokens)
-}
-
-pub(super) fn suffixes(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
-    (0..tokens.len()).filter(|&at| at == 0 || !tokens[at - 1].is(b'.')).map(|at| &tokens[at..])
-}
 
 /// The method, mode and place of the filter's `apply` calls, or else of its `extract` calls.
 pub(super) fn calls(tokens: &[Token], filter: &str) -> Result<Vec<(&'static str, Mode, String)>> {
@@ -53,21 +41,51 @@ pub(super) fn called_by_hand(statement: &[Token]) -> Option<&str> {
     applied_filter(set.or_else(|| Some(bracketed(after(statement, &["hash_data"])?).0))?)
 }
 
+/// How statements call a filter.
+#[derive(Default)]
+pub struct ByHand {
+    /// Whether its result is made the URL in `vcl_recv`, or is hashed.
+    pub makes_key: bool,
+    /// The method, and the file and line, of each call that does something else.
+    pub others: Vec<(String, String)>,
+}
+
+/// For each filter that is called.
+pub(super) fn by_hand(tokens: &[Token]) -> HashMap<&str, ByHand> {
+    let (mut filters, mut keying) = (HashMap::<&str, ByHand>::new(), HashSet::new());
+    for step in ["vcl_recv", "vcl_hash"].into_iter().flat_map(|name| steps(tokens, name)) {
+        if let Some(filter) = called_by_hand(step.statement) {
+            filters.entry(filter).or_default().makes_key = true;
+            keying.insert(step.statement.as_ptr());
+        }
+    }
+    let statements = tokens.split(ends_statement).filter(|statement| !keying.contains(&statement.as_ptr()));
+    for call in statements.flat_map(suffixes) {
+        if let [filter, dot, method, ..] = call
+            && let (Some(name), Some(method @ ("apply" | "extract" | "matches" | "count"))) =
+                (filter.word(), method.word())
+            && dot.is(b'.')
+        {
+            filters.entry(name).or_default().others.push((method.into(), filter.place()));
+        }
+    }
+    filters
+}
+
 /// Whether the filter's result is hashed and never made the URL, so that the origin sees what the key leaves out.
 pub(super) fn is_only_hashed(tokens: &[Token], filter: &str) -> bool {
     let calls = |part: &[Token]| {
         suffixes(part)
             .any(|rest| ["apply", "extract"].iter().any(|method| after(rest, &[filter, method]).is_some()))
     };
-    let statements =
-        tokens.split(|token| b"{};".iter().any(|&end| token.is(end))).filter(|statement| calls(statement));
+    let statements = tokens.split(ends_statement).filter(|statement| calls(statement));
     let is_hashed = |statement: &[Token]| after(statement, &["hash_data"]).is_some();
     let sets_url =
         |statement| after(statement, &["set"]).is_some_and(|target| after(target, &["req", "url"]).is_some());
     statements.clone().any(is_hashed) && !statements.clone().any(sets_url)
 }
 
-fn is_the_url(expression: &[Token]) -> bool {
+pub(super) fn is_the_url(expression: &[Token]) -> bool {
     ["req", "bereq"].iter().any(|side| after(expression, &[side, "url"]).is_some_and(<[Token]>::is_empty))
 }
 
@@ -76,7 +94,7 @@ fn new_url<'a>(statement: &'a [Token], subroutine: &str) -> Option<&'a [Token]> 
     if let Some(rest) = after(statement, &["hash_data"]) {
         let value = bracketed(rest).0;
         let reads_url = suffixes(value).any(|part| after(part, &["req", "url"]).is_some());
-        return (reads_url && !is_the_url(value)).then_some(value);
+        return (reads_url && !is_the_url(value) || applied_filter(value).is_some()).then_some(value);
     }
     let target = after(statement, &["set"])?;
     // A retry of a fetch changes neither the key nor what the back end is asked first.
@@ -88,8 +106,7 @@ fn new_url<'a>(statement: &'a [Token], subroutine: &str) -> Option<&'a [Token]> 
 pub(super) fn other_changes(tokens: &[Token], filter: &str, filters: &[&str]) -> Vec<String> {
     let (mut blocks, mut subroutine, mut start) = (Vec::new(), "", 0);
     let mut changes = Vec::new();
-    for (at, token) in tokens.iter().enumerate().filter(|(_, token)| b"{};".iter().any(|&end| token.is(end)))
-    {
+    for (at, token) in tokens.iter().enumerate().filter(|(_, token)| ends_statement(token)) {
         let statement = &tokens[std::mem::replace(&mut start, at + 1)..at];
         if token.is(b'{') {
             if blocks.is_empty() {

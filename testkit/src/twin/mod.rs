@@ -297,3 +297,9 @@ impl<'a> Twins<'a> {
         self.tally.most_fetches = self.tally.most_fetches.max(most);
     }
 }
+
+/// The include above a random site, which needs `std` and a back end called `static`.
+pub fn random_vcl(rng: &mut Rng) -> String {
+    let site = Site::random(rng);
+    format!("{}\n{}", site.ours(), site.vcl)
+}

@@ -222,6 +222,19 @@ impl<F: Deref<Target = Filter>> Routes<F> {
         location.with_params(&tags(route.filter(), route.mode(), only, url))
     }
 
+    /// The `Location` that the include would deliver for `url` on `host`, if it puts tags back into `written`.
+    #[doc(hidden)]
+    pub fn tagged_location(
+        &self,
+        route: &Route<F>,
+        [host, url]: [&[u8]; 2],
+        written: &[u8],
+    ) -> Option<Vec<u8>> {
+        let location = Location::new(written, host, url)?;
+        (location.is_on_site(host) || route.sends_tags_to(&location))
+            .then(|| self.with_tags(route, Url::new(url), &location))?
+    }
+
     /// Whether `route`, which is in keep mode, drops from `url` a name that no preset holds.
     pub(crate) fn drops_unknown(&self, route: &Route<F>, url: Url<'_>, sink: &mut dyn Sink) -> bool {
         self.tables()
