@@ -1,12 +1,8 @@
 //! Some of the policy's keys as text: the first ones, and an even sample of the rest. Advice is tried out on them.
 
 use nohash_hasher::IntMap;
-use querystring_engine::policy::{Definition, Rule, Settings};
-use querystring_engine::{Buffer, Mode, Url};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::sample::Size;
-use super::savings::Merges;
 use crate::logs::Request;
 
 const FIRST_KEYS: usize = 20_000;
@@ -15,11 +11,11 @@ const LONGEST_KEY: usize = 2000;
 
 pub(super) struct Key {
     pub(super) text: Box<[u8]>,
-    host: u64,
+    pub(super) host: u64,
     /// The place of its filter.
     pub(super) filter: Option<usize>,
     pub(super) requests: u64,
-    size: Size,
+    pub(super) size: Size,
     is_first: bool,
 }
 
@@ -61,22 +57,12 @@ impl KeySample {
         self.keys.values().map(|key| (key, if key.is_first { 1 } else { 1 << self.level }))
     }
 
-    /// What one more rule would merge among the keys of the filter at `place`, which has these settings.
-    pub(super) fn merges(&self, place: usize, settings: Settings, rule: &Rule) -> Merges {
-        let (mut merges, mut new, mut buffer) = (Merges::default(), IntMap::default(), Buffer::default());
-        let definition = Definition { rules: vec![rule.clone()], ..Definition::new("", settings) };
-        let Ok(filter) = definition.builder().and_then(|builder| builder.build()) else { return merges };
-        for (&hash, key) in self.keys.iter().filter(|(_, key)| key.filter == Some(place)) {
-            let url = Url::new(&key.text);
-            let answer = filter.apply(url, Mode::Drop, &mut buffer);
-            let other = xxh3_64_with_seed(buffer.read(url, answer).unwrap_or_default(), key.host);
-            if other != hash
-                && let Some(size) =
-                    self.keys.get(&other).map(|key| key.size).or_else(|| new.insert(other, key.size))
-            {
-                merges.note(size, key.size);
-            }
-        }
-        merges
+    /// The keys of the filter at `place`, each with its hash.
+    pub(super) fn of_filter(&self, place: usize) -> impl Iterator<Item = (u64, &Key)> {
+        self.keys.iter().filter(move |(_, key)| key.filter == Some(place)).map(|(&hash, key)| (hash, key))
+    }
+
+    pub(super) fn get(&self, hash: u64) -> Option<&Key> {
+        self.keys.get(&hash)
     }
 }

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 use nohash_hasher::{IntMap, IntSet};
-use querystring_engine::policy::{Policy, Rule};
-use querystring_engine::{FilterBuilder, Mode, Options, Route, Tidy, Trailing};
+use querystring_engine::policy::{Definition, Policy, Rule, Settings};
+use querystring_engine::{Buffer, FilterBuilder, Mode, Options, Route, Tidy, Trailing, Url};
 use querystring_policy::print;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -44,7 +44,7 @@ pub(super) fn beyond(policy: &Policy, keys: &KeySample, rules: impl Iterator<Ite
     busiest.sort_by_key(|&filter| Reverse(sizes[filter]));
     let best = |rule: Rule| {
         let savings = busiest.iter().take(MOST_FILTERS).filter_map(|&filter| {
-            let mut merges = keys.merges(filter, policy.filters[filter].settings, &rule);
+            let mut merges = merges(keys, filter, policy.filters[filter].settings, &rule);
             // Rounding is meant to change pages.
             let rounds = matches!(rule, Rule::RoundValues { .. });
             merges.different *= u64::from(!rounds);
@@ -60,16 +60,34 @@ pub(super) fn beyond(policy: &Policy, keys: &KeySample, rules: impl Iterator<Ite
     rules.filter_map(best).collect()
 }
 
+/// What one more rule would merge among the keys of the filter at `place`, which has these settings.
+fn merges(keys: &KeySample, place: usize, settings: Settings, rule: &Rule) -> Merges {
+    let (mut merges, mut new, mut buffer) = (Merges::default(), IntMap::default(), Buffer::default());
+    let definition = Definition { rules: vec![rule.clone()], ..Definition::new("", settings) };
+    let Ok(filter) = definition.builder().and_then(|builder| builder.build()) else { return merges };
+    for (hash, key) in keys.of_filter(place) {
+        let url = Url::new(&key.text);
+        let answer = filter.apply(url, Mode::Drop, &mut buffer);
+        let other = xxh3_64_with_seed(buffer.read(url, answer).unwrap_or_default(), key.host);
+        if other != hash
+            && let Some(size) = keys.get(other).map(|key| key.size).or_else(|| new.insert(other, key.size))
+        {
+            merges.note(size, key.size);
+        }
+    }
+    merges
+}
+
 /// What would become of the pages that a rule merges.
 #[derive(Default)]
-pub(super) struct Merges {
+struct Merges {
     all: u64,
     same: u64,
     different: u64,
 }
 
 impl Merges {
-    pub(super) fn note(&mut self, a: Size, b: Size) {
+    fn note(&mut self, a: Size, b: Size) {
         self.all += 1;
         if let Some((a, b)) = a.value().zip(b.value()) {
             *if a == b { &mut self.same } else { &mut self.different } += 1;
