@@ -4,10 +4,9 @@ PREFIX ?= /usr/local
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 SUITES ?= bullseye bookworm trixie sid aarch64 musl
 
+PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" LIBDIR="$(LIBDIR)" VMODDIR="$(VMODDIR)" VCLDIR="$(VCLDIR)"
+
 # These are read when used, since a goal may install Varnish first.
-VMODDIR ?= $(shell pkg-config --variable=vmoddir varnishapi)
-# Where only VMODDIR is given and pkg-config knows no Varnish, the include goes under PREFIX.
-VCLDIR ?= $(or $(shell pkg-config --variable=vcldir varnishapi),$(PREFIX)/share/varnish/vcl)
 FEATURE = $(shell tools/varnish.sh feature)
 FEATURES = --no-default-features --features $(FEATURE)
 IS_7_1 = $(filter varnish-7-1,$(FEATURE))
@@ -19,10 +18,11 @@ OWN_PCRE2 = $(shell tools/varnish.sh pcre2 || echo PCRE2_SYS_STATIC=1)
 CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
-.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak twin matrix docs deb deb-test rpm install uninstall help
+.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak twin matrix docs deb deb-test rpm
+.PHONY: install install-library uninstall uninstall-library help
 .NOTPARALLEL:
 
-build: deps ## Build the module and the command in target/release
+build: deps ## Build the module, the command and the C library in target/release
 	$(CARGO) build --locked --release $(FEATURES)
 
 deps: ## Install the Debian packages that building needs
@@ -37,9 +37,10 @@ test: deps ## Run every test
 	@tools/deps.sh test
 	$(CARGO) test --locked --no-fail-fast $(FEATURES)
 
-apps: build ## Report, check and deploy in front of Debian's MediaWiki, DokuWiki and WordPress, on loopback
+apps: build ## Try it all with Debian's MediaWiki, DokuWiki, WordPress, nginx and Traffic Server, on loopback
 	@tools/deps.sh apps
 	@$(CARGO) run --quiet --locked --package querystring-testkit --example apps -- $(abspath $(TARGET))/apps
+	@$(CARGO) run --quiet --locked --package querystring-testkit --example tiers
 
 lint: deps ## Check formatting, types, clippy on each adapter, the scripts and the generated docs
 	@tools/deps.sh lint docs test
@@ -52,6 +53,9 @@ lint: deps ## Check formatting, types, clippy on each adapter, the scripts and t
 	done
 	shellcheck tools/*.sh tests/*.sh .ci/run
 	php -l cli/tests/site.php
+	php -l examples/tiers/purge.php
+	luacheck --quiet ffi examples
+	cppcheck --quiet --error-exitcode=1 --enable=warning,style,portability -I ffi ffi/tests/driver.c
 	tools/docs.sh --check
 
 bench: build ## Time the module beside its rivals; RIVALS=folder adds the C modules, ONLY=part picks a part
@@ -91,11 +95,17 @@ rpm: build ## Build an RPM package in target/rpm
 	@tools/deps.sh rpm
 	tools/rpm.sh $(TARGET)
 
-install: ## Install what `make` built; honours DESTDIR, PREFIX, VMODDIR and VCLDIR
-	@tools/install.sh install "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)" "$(VCLDIR)"
+install: ## Install what `make` built; honours DESTDIR, PREFIX, LIBDIR, VMODDIR and VCLDIR
+	@$(PLACES) tools/install.sh install all "$(TARGET)"
+
+install-library: ## Install only the C library, its header and its Lua binding
+	@$(PLACES) tools/install.sh install library "$(TARGET)"
 
 uninstall: ## Remove what `make install` installed
-	@tools/install.sh uninstall "$(TARGET)" "$(DESTDIR)" "$(PREFIX)" "$(VMODDIR)" "$(VCLDIR)"
+	@$(PLACES) tools/install.sh uninstall all "$(TARGET)"
+
+uninstall-library: ## Remove what `make install-library` installed
+	@$(PLACES) tools/install.sh uninstall library "$(TARGET)"
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 13

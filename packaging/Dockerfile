@@ -16,4 +16,5 @@ USER root
 # Some images hold libvmod-querystring, whose file has the same name.
 RUN dpkg --purge vmod-querystring
 COPY --from=build /built/usr /usr
+RUN ldconfig
 USER varnish

@@ -26,7 +26,8 @@ Requires:       varnishd(vrt)%{?_isa} = %{vrt}
 %description
 It filters and sorts query strings, and loads VCL that was written for
 libvmod-querystring. The querystring command gives the same keys outside
-Varnish, and reports what a filter would gain on an access log.
+Varnish, and reports what a filter would gain on an access log. A C library
+gives those keys to nginx, Traffic Server and other programs.
 
 %prep
 %autosetup
@@ -36,7 +37,7 @@ Varnish, and reports what a filter would gain on an access log.
 make
 
 %install
-make install DESTDIR=%{buildroot} PREFIX=%{_prefix}
+make install DESTDIR=%{buildroot} PREFIX=%{_prefix} LIBDIR=%{_libdir}
 install -D -m 644 -t %{buildroot}%{_datadir}/licenses/%{name} LICENSE
 tools/crate-licences.sh >%{buildroot}%{_datadir}/licenses/%{name}/crate-licences
 
@@ -46,6 +47,10 @@ tools/crate-licences.sh >%{buildroot}%{_datadir}/licenses/%{name}/crate-licences
 %{vmoddir}/libvmod_querystring.so
 %{vcldir}/querystring.vcl
 %{_bindir}/querystring
+%{_libdir}/libquerystring.so*
+%{_libdir}/pkgconfig/querystring.pc
+%{_includedir}/querystring.h
+%{_datadir}/lua/5.1/querystring.lua
 %{_mandir}/man1/querystring.1*
 %{_mandir}/man3/vmod_querystring.3*
 %{_datadir}/bash-completion/completions/querystring

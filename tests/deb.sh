@@ -44,6 +44,7 @@ check_beside() {
     deb=$(ls "$scratch"/target/deb/*.deb)
     dpkg-deb --extract "$deb" "$scratch/ours"
     cmp querystring.vcl "$scratch/ours$(pkg-config --variable=vcldir varnishapi)/querystring.vcl" || fail "it lacks the include"
+    [ -f "$(find "$scratch/ours" -name libquerystring.so)" ] || fail "it lacks the library"
 
     # The package of libvmod-querystring, and this one's first release.
     for older in 9.0.3-3 0.1.0+varnish9.0.1; do

@@ -91,7 +91,7 @@ fn every_recipe_is_safe_in_front_of_a_fussy_origin() {
     for name in RECIPES {
         assert_safe(name, &Varnishd::recipe(name, &origin, "", &[]));
     }
-    assert_eq!(fs::read_dir(repository().join("examples")).unwrap().count(), RECIPES.len());
+    assert_eq!(querystring_testkit::server::recipes().len(), RECIPES.len());
 }
 
 #[test]

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Prints the licences of the crates that are linked into the module and the command.
+# Prints the licences of the crates that are linked into the module, the command and the library.
 set -eu
 
 pcre2=upstream/src/pcre2_match.c

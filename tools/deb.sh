@@ -23,10 +23,11 @@ abi=$(echo "$provided" | grep -oE 'varnishd-vrt \(= [0-9.]+\)|[a-z]+abi-[0-9]+\.
 [ -n "$abi" ] || { echo "No Debian package of varnishd names its ABI. Use \`make install\`." >&2 && exit 1; }
 
 rm -rf "$out"
-tools/install.sh install "$1" "$root" /usr "$vmoddir" "$(pkg-config --variable=vcldir varnishapi)" >/dev/null
-set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring"
+libdir=/usr/lib/$(dpkg-architecture --query DEB_HOST_MULTIARCH)
+DESTDIR=$root PREFIX=/usr LIBDIR=$libdir VMODDIR='' VCLDIR='' tools/install.sh install all "$1" >/dev/null
+set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring" "$root$libdir/libquerystring.so.1"
 strip --strip-unneeded --remove-section=.comment "$@"
-install -D -m 644 -t "$doc/examples" examples/*.vcl
+find examples -type f -exec install -D -m 644 {} "$doc/{}" \;
 install -m 644 README.md "$doc"
 install -D -m 644 -t "$doc/docs" docs/*.md docs/*.rst
 { cat LICENSE && printf '\nThe licences of the Rust crates that are linked in are in crate-licences.gz.\n'; } >"$doc/copyright"
@@ -37,6 +38,8 @@ gzip -9n "$doc/changelog" "$doc/crate-licences" "$root"/usr/share/man/man?/*
 
 cd "$out"
 mkdir "$root/DEBIAN"
+echo "libquerystring 1 $package (>= $epoch:${version%%+*})" >"$root/DEBIAN/shlibs"
+echo 'activate-noawait ldconfig' >"$root/DEBIAN/triggers"
 echo "Source: $package" >debian/control
 libraries=$(dpkg-shlibdeps --warnings=0 -O "$@" | sed 's/^shlibs:Depends=//')
 cat >"$root/DEBIAN/control" <<CONTROL
@@ -51,7 +54,8 @@ Priority: optional
 Description: Varnish module that gives every spelling of a URL one cache key
  It filters and sorts query strings, and loads VCL that was written for
  libvmod-querystring. The querystring command gives the same keys outside
- Varnish, and reports what a filter would gain on an access log.
+ Varnish, and reports what a filter would gain on an access log. A C library
+ gives those keys to nginx, Traffic Server and other programs.
 CONTROL
 (cd "$root" && find usr -type f | sort | xargs md5sum >DEBIAN/md5sums)
 

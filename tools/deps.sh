@@ -70,7 +70,7 @@ for job in "$@"; do
     build) need_to_build ;;
     test)
         need_command php php-cli && need_command xz xz-utils
-        need_command bzip2 bzip2 && need_command zstd zstd
+        need_command bzip2 bzip2 && need_command zstd zstd && need_command valgrind valgrind
         ;;
     apps)
         need_command php php-cli && need_command mariadbd "mariadb-server-core mariadb-client-core"
@@ -83,7 +83,7 @@ for job in "$@"; do
     docs) need_command rst2man python3-docutils ;;
     deb) need_command dpkg-shlibdeps dpkg-dev && need_command lintian lintian ;;
     matrix) need_command debootstrap debootstrap ;;
-    lint) need_command shellcheck shellcheck ;;
+    lint) need_command shellcheck shellcheck && need_command luacheck lua-check && need_command cppcheck cppcheck ;;
     *) echo "$0: unknown job: $job" >&2 && exit 2 ;;
     esac
 done

@@ -16,6 +16,7 @@ ask() { rpm --dbpath "$out/work/db" --query --package "$@" "$out"/*.rpm; }
 vrt=$(tools/varnish.sh vrt)
 ask --requires | grep -x "varnishd(vrt).* = $vrt" || fail "The package does not require varnishd(vrt) = $vrt."
 ask --list | grep -q '/querystring\.vcl$' || fail "The package lacks the include."
+ask --list | grep -q '/libquerystring\.so\.1$' || fail "The package lacks the library."
 [ "$(ask --queryformat '%{VERSION}')" = "$(cargo pkgid --package vmod-querystring | sed 's/.*[#@]//')" ] ||
     fail "The spec's version is not that of Cargo.toml."
 rm -r "$out/work"

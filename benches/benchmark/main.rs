@@ -1,6 +1,6 @@
 //! `make bench`. `docs/performance.md` gives the method.
 //!
-//! Usage: `benchmark [calls|hit|miss|routes|crawl|traffic|regexes|growth|loading|no_vary_search|paths|command|engine [CALL] [CORPUS]] [--rivals FOLDER]`
+//! Usage: `benchmark [calls|hit|miss|routes|crawl|traffic|regexes|growth|loading|no_vary_search|paths|command|library|engine [CALL] [CORPUS]] [--rivals FOLDER]`
 
 mod calls;
 mod command;
@@ -9,6 +9,7 @@ mod crawl;
 mod engine;
 mod growth;
 mod hit;
+mod library;
 mod loading;
 mod no_vary_search;
 mod paths;
@@ -45,6 +46,7 @@ fn main() {
             "no_vary_search",
             "paths",
             "command",
+            "library",
             "engine",
         ][..],
         &all_calls,
@@ -98,6 +100,9 @@ fn main() {
     }
     if runs("command") {
         command::run();
+    }
+    if runs("library") {
+        library::run();
     }
     if part == Some("engine") {
         engine::run(&calls, &corpora);

@@ -9,7 +9,7 @@ use std::path::Path;
 use common::{assert_refused, run, text};
 use fastrand::Rng;
 use querystring_testkit::call::Call;
-use querystring_testkit::server::{Build, Evaluator, Stage, repository, version};
+use querystring_testkit::server::{Build, Evaluator, Stage, version};
 use querystring_testkit::{corpus, generate, shown};
 
 /// Compares each method of each filter, and the functions, on generated URLs.
@@ -59,8 +59,8 @@ fn assert_same_as_varnish(file: &Path, module: &str, filters: &[&str], names: &s
 fn every_example_gives_the_same_bytes_as_in_varnish() {
     let stage = Stage::new(Build::Release);
     let mut compared = 0;
-    for example in fs::read_dir(repository().join("examples")).unwrap() {
-        let file = stage.install(&example.unwrap().path());
+    for example in querystring_testkit::server::recipes() {
+        let file = stage.install(&example);
         let vcl = fs::read_to_string(&file).unwrap();
         let creations = vcl.lines().filter(|line| line.contains("querystring.filter("));
         let filters: Vec<&str> = creations.map(|line| line.split_whitespace().nth(1).unwrap()).collect();

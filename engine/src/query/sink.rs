@@ -69,6 +69,29 @@ impl Sink for Buffer {
     }
 }
 
+/// What `call` builds, on the heap, if it builds anything. `sink` hears its warnings, and keeps its buffer.
+pub(crate) fn build_aside(
+    sink: &mut dyn Sink,
+    call: impl FnOnce(&mut dyn Sink) -> Answer,
+) -> Option<Vec<u8>> {
+    struct Aside<'a>(Buffer, &'a mut dyn Sink);
+
+    impl Sink for Aside<'_> {
+        fn buffer(&mut self, enough: usize) -> &mut [u8] {
+            self.0.buffer(enough)
+        }
+
+        fn warn(&mut self, warning: Warning<'_>) {
+            self.1.warn(warning);
+        }
+    }
+
+    let mut aside = Aside(Buffer::default(), sink);
+    let Answer::Built(len) = call(&mut aside) else { return None };
+    aside.0.bytes.truncate(len);
+    Some(aside.0.bytes)
+}
+
 /// Appends to a sink's buffer. Once a write does not fit, the rest only count.
 pub(crate) struct Writer<'a> {
     buffer: &'a mut [u8],

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::flow::after;
+use super::flow::{after, suffixes};
 use crate::lexer::{self, DEEPEST, Kind, Token};
 
 const MOST_BYTES: u64 = 16 << 20;
@@ -58,7 +58,16 @@ pub(super) fn read(main: &Path, how: &Files<'_>) -> Result<Vec<Token>> {
     reader.expand(main, &source)?;
     check_brackets(&reader.tokens)?;
     fold_case(&mut reader.tokens);
-    Ok(with_environment(reader.tokens, how.environment))
+    Ok(with_environment(with_preamble(reader.tokens)?, how.environment))
+}
+
+/// A file with no version line is for another to include, which may hold the import and the include in its place.
+fn with_preamble(tokens: Vec<Token>) -> Result<Vec<Token>> {
+    let is_whole = tokens.first().and_then(Token::word) == Some("vcl");
+    if is_whole || suffixes(&tokens).any(|rest| after(rest, &["querystring", "hook"]).is_some()) {
+        return Ok(tokens);
+    }
+    Ok([lexer::tokens(INCLUDE.1, &Path::new(INCLUDE.0).into())?, tokens].concat())
 }
 
 /// Varnish reads names in any case. An object keeps the spelling of its `new`, and all else becomes lower case.

@@ -6,14 +6,15 @@ mod includes;
 mod init;
 mod load;
 mod obstacles;
+mod strays;
 mod uses;
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use querystring_engine::Mode;
-use querystring_engine::policy::{Definition, Policy, Routing, Use};
+use querystring_engine::policy::{Compiled, Definition, Policy, Routing, Use};
 
 pub use self::includes::Files;
 use self::init::Receiver;
@@ -68,6 +69,19 @@ impl Vcl {
             policy.routes.push(routing);
         }
         Ok(policy)
+    }
+
+    /// All of it, for a caller that can show no warning. A fault anywhere in `vcl_init` is refused, as Varnish would.
+    pub fn compile(self) -> Result<Compiled> {
+        strays::refuse(&self.tokens)?;
+        let (file, mut loaded) = (self.path.display(), load::load(&init::follow(&self.tokens)?)?);
+        loaded.filters.iter_mut().chain([&mut loaded.routes]).try_for_each(|part| part.check(&mut drop))?;
+        loaded.draft.check().map_err(|cause| anyhow!("{file}: {cause}"))?;
+        ensure!(
+            self.has_routes,
+            "{file}: vcl_init calls no use(), so no URL has a key. Add one for its filter"
+        );
+        Ok(loaded.draft.finish())
     }
 
     /// One of its [`filters`](Self::filters).

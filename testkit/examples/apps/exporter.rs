@@ -3,9 +3,9 @@
 use std::fs;
 use std::net::{Ipv4Addr, SocketAddr, TcpStream};
 
-use querystring_testkit::server::{Client, Origin, Varnishd, free_port, repository, varnish_tool};
+use querystring_testkit::server::{Client, Daemon, Origin, Varnishd, free_port, repository, varnish_tool};
 
-use crate::host::{Daemon, Host};
+use crate::host::Host;
 
 pub(crate) fn has_each_metric_of_the_manual(host: &Host) {
     let server = Varnishd::recipe("shop", &Origin::start(), "", &[]);

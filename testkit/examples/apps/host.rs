@@ -1,15 +1,11 @@
 //! A scratch root with the applications, a database on a socket, and PHP's web server on loopback.
 
-use std::fs::{self, File};
 use std::net::{Ipv4Addr, SocketAddr, TcpStream};
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
-use std::thread;
-use std::time::Duration;
+use std::process::Command;
 
 use querystring_testkit::run_tool;
-use querystring_testkit::server::{free_port, repository, varnish_tool};
+use querystring_testkit::server::{Daemon, free_port, repository, varnish_tool};
 use tempfile::TempDir;
 
 /// PHP's ways to the network, but for `curl_multi_exec`, with which the wiki purges.
@@ -26,32 +22,13 @@ pub(crate) struct WebServer {
     pub(crate) address: SocketAddr,
 }
 
-/// It ends when this is dropped, and when this process dies.
-pub(crate) struct Daemon(Child);
-
-impl Daemon {
-    pub(crate) fn start(command: &mut Command, log: &Path, is_ready: impl Fn() -> bool) -> Self {
-        let file = File::create(log).unwrap();
-        // SAFETY: `prctl` is safe to call between fork and exec.
-        unsafe { command.pre_exec(|| Ok(_ = libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL))) };
-        let child = command.stdout(file.try_clone().unwrap()).stderr(file).spawn();
-        let daemon = Self(child.unwrap_or_else(|cause| panic!("cannot run {command:?}: {cause}")));
-        let has_started = (0..600).any(|_| (thread::sleep(Duration::from_millis(100)), is_ready()).1);
-        assert!(has_started, "{command:?} did not start:\n{}", fs::read_to_string(log).unwrap());
-        daemon
-    }
-}
-
-impl Drop for Daemon {
-    fn drop(&mut self) {
-        self.0.kill().and_then(|()| self.0.wait()).ok();
-    }
-}
-
 impl Host {
     pub(crate) fn start(downloads: &Path) -> Self {
         let root = tempfile::Builder::new().prefix("querystring-apps-").tempdir().unwrap();
-        run_tool(Command::new(repository().join("tools/apps.sh")).arg(downloads).arg(root.path()), b"");
+        run_tool(
+            Command::new(repository().join("tools/unpack.sh")).arg("apps").arg(downloads).arg(root.path()),
+            b"",
+        );
         let option = |name: &str, file: &str| format!("--{name}={}", root.path().join(file).display());
         let common = ["--no-defaults".into(), option("datadir", "database")];
         run_tool(

@@ -35,7 +35,10 @@ impl Build {
             Self::FaultInjection => {
                 let folder = target().join("fault-injection");
                 BUILT.call_once(|| {
-                    cargo_build(&folder, &["-pvmod-querystring", "--features=fault-injection"]);
+                    cargo_build(
+                        &folder,
+                        &["-pvmod-querystring", "-pquerystring-ffi", "--features=fault-injection"],
+                    );
                 });
                 folder.join("release").join(MODULE)
             }
@@ -70,12 +73,18 @@ fn cargo_build(target: &Path, arguments: &[&str]) {
     run_tool(cargo.arg("--target-dir").arg(target), b"");
 }
 
+/// The VCL files in `examples/`.
+pub fn recipes() -> Vec<PathBuf> {
+    let entries = fs::read_dir(repository().join("examples")).unwrap();
+    entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect()
+}
+
 /// The root of the checkout.
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
-fn target() -> PathBuf {
+pub(super) fn target() -> PathBuf {
     repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
 }
 
@@ -123,8 +132,8 @@ impl Stage {
         fs::set_permissions(stage.path(), Permissions::from_mode(0o755)).unwrap();
         stage.install(&build.module());
         stage.install(&repository().join("querystring.vcl"));
-        for example in fs::read_dir(repository().join("examples")).unwrap() {
-            stage.install(&example.unwrap().path());
+        for recipe in recipes() {
+            stage.install(&recipe);
         }
         stage
     }

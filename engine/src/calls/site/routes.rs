@@ -13,7 +13,7 @@ use crate::calls::filter::Filter;
 use crate::calls::no_vary_search::NoVarySearch;
 use crate::error::Error;
 use crate::options::{Mode, Options};
-use crate::query::sink::{Answer, Buffer, Sink, build};
+use crate::query::sink::{Answer, Buffer, Sink, build, build_aside};
 use crate::query::url::Url;
 use crate::steps::criteria::{Entry, FullTest, LoadBudget};
 
@@ -167,13 +167,24 @@ impl<F: Deref<Target = Filter>> Routes<F> {
     /// The URL as the include hands it to the site's rules, if that is another; and the route of that.
     #[doc(hidden)]
     pub fn tidy_and_find(&self, host: &[u8], url: Url<'_>) -> (Option<Vec<u8>>, Option<&Route<F>>) {
-        let (route, mut buffer) = (self.find(|| host, url).0, Buffer::default());
-        match route.map(|route| route.tidy(url, &mut buffer)) {
-            Some(answer @ Answer::Built(_)) => {
-                let tidied = buffer.read(url, answer).unwrap_or_default();
-                (Some(tidied.into()), self.find(|| host, Url::new(tidied)).0)
+        self.tidy_aside(host, url, &mut Buffer::default())
+    }
+
+    #[inline]
+    fn tidy_aside(
+        &self,
+        host: &[u8],
+        url: Url<'_>,
+        sink: &mut dyn Sink,
+    ) -> (Option<Vec<u8>>, Option<&Route<F>>) {
+        let route = self.find(|| host, url).0;
+        let tidying = route.filter(|route| route.tidies());
+        match tidying.and_then(|route| build_aside(sink, |sink| route.tidy(url, sink))) {
+            Some(tidied) => {
+                let route = self.find(|| host, Url::new(&tidied)).0;
+                (Some(tidied), route)
             }
-            _ => (None, route),
+            None => (None, route),
         }
     }
 
@@ -185,15 +196,16 @@ impl<F: Deref<Target = Filter>> Routes<F> {
         let (host, rest) =
             split_authority(url.bytes).map_or((usual_host, url), |(host, rest)| (host, Url::new(rest)));
         let origin = &url.bytes[..url.bytes.len() - rest.bytes.len()];
-        match self.tidy_and_find(given.unwrap_or(host), rest) {
+        match self.tidy_aside(given.unwrap_or(host), rest, sink) {
             (None, None) => Answer::UNCHANGED,
             (None, Some(route)) if origin.is_empty() => route.key(url, sink),
             (tidied, route) => {
                 let rest = tidied.as_deref().unwrap_or(rest.bytes);
-                let key = route.map_or_else(|| rest.into(), |route| route.result(Route::key, rest));
+                let built = route.and_then(|route| build_aside(sink, |sink| route.key(Url::new(rest), sink)));
+                let key = built.as_deref().unwrap_or(rest);
                 build(sink, origin.len() + key.len(), Answer::UNCHANGED, |writer| {
                     writer.write(origin);
-                    writer.write(&key);
+                    writer.write(key);
                 })
             }
         }
