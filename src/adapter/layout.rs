@@ -68,6 +68,14 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// Tells a visitor's request from others, also over a restart. With another layout it does that less well.
+    #[inline]
+    pub(crate) fn identity(self) -> (usize, u64) {
+        let request = self.ctx.fields().req;
+        // SAFETY: the struct is there if the pointer is, and the time is only compared.
+        (request.addr(), unsafe { request.as_ref() }.map_or(0, |request| request.t_first.to_bits()))
+    }
+
     /// The copy that Varnish keeps for a rollback.
     fn pristine(self) -> Option<&'a http> {
         let fields = self.ctx.fields();

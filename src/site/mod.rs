@@ -4,6 +4,7 @@
 mod policy;
 mod progress;
 mod task;
+mod trail;
 
 use std::cell::RefCell;
 use std::ptr;
@@ -24,6 +25,8 @@ struct State<'a, M> {
     progress: Progress<'a>,
     machine: RefCell<M>,
 }
+
+type VisitState<'a> = State<'a, Visit<'a, Transaction<'a>, Handle>>;
 
 impl<M> AtTaskEnd for State<'_, M> {
     fn task_has_ended(&self, ctx: Option<Context<'_>>) {
@@ -73,10 +76,7 @@ pub(crate) fn explain<'a>(site: &'a Site, call: &Call<'a>) -> Option<Text<'a>> {
 
 /// For the client's side.
 #[inline]
-fn kept_visit<'a>(
-    site: &'a Site,
-    ctx: Context<'a>,
-) -> Option<&'a State<'a, Visit<'a, Transaction<'a>, Handle>>> {
+fn kept_visit<'a>(site: &'a Site, ctx: Context<'a>) -> Option<&'a VisitState<'a>> {
     // SAFETY: on that side the site keeps only this.
     unsafe { ctx.kept_for_task(ptr::from_ref(site).cast()) }
 }
@@ -84,30 +84,61 @@ fn kept_visit<'a>(
 #[inline]
 fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
-    let state = match kept_visit(site, ctx) {
-        Some(state) => state,
-        // A failure has rolled the request back, and may have been for lack of workspace.
-        None if event == Event::Synth
-            && !ctx.has_room_for(2 * size_of::<State<Visit<Transaction, Handle>>>()) =>
-        {
-            return;
+    let mut state = kept_visit(site, ctx);
+    if state.is_none() {
+        let earlier = trail::take(task.request);
+        if Visit::goes_on_without_state(site.routes(), earlier, event, task) {
+            trail::leave(task.request, event);
+            return site.watch.note(ctx.subroutine());
         }
-        None => match keep(site, &task.call, Visit::new(site.routes(), event, task)) {
-            Some(state) => state,
-            None => return,
-        },
-    };
-    state.progress.enter(ctx);
+        state = begin_visit(site, earlier, event, task);
+    }
+    if let Some(state) = state {
+        carry_out(site, step(state, event, task), task);
+    }
+}
+
+#[inline(never)]
+fn begin_visit<'a>(
+    site: &'a Site,
+    earlier: Option<Event>,
+    event: Event,
+    task: &Transaction<'a>,
+) -> Option<&'a VisitState<'a>> {
+    // A failure has rolled the request back, and may have been for lack of workspace.
+    if event == Event::Synth && !task.call.ctx.has_room_for(2 * size_of::<VisitState>()) {
+        return None;
+    }
+    let state = keep(site, &task.call, Visit::new(site.routes(), earlier, event, task))?;
+    state.progress.begin_after(state.machine.borrow().began_after());
+    Some(state)
+}
+
+#[inline(never)]
+fn step<'a>(
+    state: &VisitState<'a>,
+    event: Event,
+    task: &Transaction<'a>,
+) -> Next<'a, Transaction<'a>, Handle> {
+    state.progress.enter(task.call.ctx);
     let next = state.machine.borrow_mut().on(event, task);
+    if let Next::Replay(_) = next {
+        state.progress.finish();
+    }
+    next
+}
+
+#[inline]
+fn carry_out<'a>(site: &'a Site, next: Next<'a, Transaction<'a>, Handle>, task: &Transaction<'a>) {
+    let ctx = task.call.ctx;
     match next {
         Next::GoOn => {}
         Next::Replay(replay) => {
-            state.progress.finish();
             let resume = || {
                 keep(site, &task.call, Visit::replaying(&replay, task))
                     .inspect(|state| state.progress.finish());
             };
-            // SAFETY: `state` is not used again, and `replay` holds nothing of the workspace.
+            // SAFETY: the state is not used again, and `replay` holds nothing of the workspace.
             unsafe { task.request.replay(resume) }
         }
         Next::Restart => {
@@ -123,6 +154,7 @@ fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) {
     }
 }
 
+#[inline(never)]
 fn drive_fetch<'a>(site: &'a Site, event: FetchEvent, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
     // SAFETY: on the side of a fetch the site keeps only this.

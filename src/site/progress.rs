@@ -9,6 +9,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::UNIX_EPOCH;
 
+use querystring_engine::include::Event;
+
 use crate::adapter::{Context, Request, log_error_alone};
 use crate::bindings::{
     VCL_MET_BACKEND_FETCH as BACKEND_FETCH, VCL_MET_BACKEND_RESPONSE as BACKEND_RESPONSE,
@@ -51,6 +53,16 @@ impl<'a> Progress<'a> {
         Self { watch, latest: Cell::new(0) }
     }
 
+    /// The include has run up to `event` with no state.
+    pub(super) fn begin_after(&self, event: Option<Event>) {
+        self.latest.set(match event {
+            None => 0,
+            Some(Event::Recv) => RECV,
+            Some(Event::Hash) => HASH,
+            Some(_) => HIT,
+        });
+    }
+
     #[inline]
     pub(super) fn enter(&self, ctx: Context<'_>) {
         let present = ctx.subroutine();
@@ -67,18 +79,8 @@ impl<'a> Progress<'a> {
         // The include may stand twice in one VCL.
         if earlier & (expected | present) == 0 {
             Self::explain(ctx, earlier, expected);
-        } else if present == HASH && LOST.get().1 == RECV {
-            // Either the labelled VCL has the include itself, or a visitor went away.
-            LOST.set((ptr::null(), 0));
         }
-        let has_finished = match present {
-            DELIVER => &self.watch.has_delivered,
-            BACKEND_RESPONSE => &self.watch.has_fetched,
-            _ => return,
-        };
-        if !has_finished.load(Relaxed) {
-            has_finished.store(true, Relaxed);
-        }
+        self.watch.note(present);
     }
 
     #[cold]
@@ -117,6 +119,21 @@ impl<'a> Progress<'a> {
 }
 
 impl Watch {
+    /// The include has run in this subroutine.
+    #[inline]
+    pub(super) fn note(&self, subroutine: u32) {
+        let has_finished = match subroutine {
+            // Either the labelled VCL has the include itself, or a visitor went away.
+            HASH if LOST.get().1 == RECV => return LOST.set((ptr::null(), 0)),
+            DELIVER => &self.has_delivered,
+            BACKEND_RESPONSE => &self.has_fetched,
+            _ => return,
+        };
+        if !has_finished.load(Relaxed) {
+            has_finished.store(true, Relaxed);
+        }
+    }
+
     fn is_new_minute(&self) -> bool {
         let minute = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() / 60;
         self.label_minute.swap(minute, Relaxed) != minute

@@ -7,6 +7,7 @@ mod counts;
 mod guards;
 mod invalidations;
 mod landing;
+mod stateless;
 mod stored;
 
 use std::sync::{Arc, Mutex};

@@ -14,9 +14,15 @@ use querystring_engine::{
 use task::{Fake, RULE, Setting, Tape};
 
 fn routes(key_only: bool, is_steered: bool) -> Routes<Box<Filter>> {
+    routes_with(Some(Tidy { slashes: true, ..Tidy::default() }), key_only, is_steered)
+}
+
+fn routes_with(tidy: Option<Tidy>, key_only: bool, is_steered: bool) -> Routes<Box<Filter>> {
     let mut builder = FilterBuilder::new(Options { order: Some(Order::Bytes), ..Options::default() });
     builder.add(Criterion::String(b"gclid"), false).unwrap();
-    builder.tidy_path(Tidy { slashes: true, ..Tidy::default() });
+    if let Some(tidy) = tidy {
+        builder.tidy_path(tidy);
+    }
     let mut routes = Routes::new(LoadBudget::default());
     routes
         .add(b"*", b"*", Route::new(Box::new(builder.build().unwrap()), Mode::Drop).key_only(key_only))
@@ -67,6 +73,12 @@ fn walk_visits(routes: &Routes<Box<Filter>>, url: &'static str) -> Vec<Round> {
 #[test]
 fn a_url_that_is_its_key_is_never_replayed() {
     assert_eq!(walk_visits(&routes(false, false), "/p?a&b"), []);
+}
+
+#[test]
+fn every_path_that_begins_with_no_state_keeps_the_promise() {
+    assert_eq!(walk_visits(&routes_with(None, false, false), "/en/p"), []);
+    assert_eq!(walk_visits(&routes_with(None, false, false), "/pretty"), [Round::ForKey, Round::AsSent]);
 }
 
 #[test]

@@ -12,6 +12,8 @@ pub(crate) struct Varnish<'a, 't> {
     routes: &'a Routes<Box<Filter>>,
     request: &'a Fake<'t>,
     machine: Option<Visit<'a, Fake<'t>, Box<Filter>>>,
+    /// The last event, if the request had no state after it.
+    stateless: Option<Event>,
     /// What the site's `vcl_recv` was given, and what it made of that.
     given: &'static str,
     site_url: &'static str,
@@ -28,12 +30,18 @@ fn path(url: &str) -> &str {
     url.split('?').next().unwrap()
 }
 
+/// What the site's `vcl_recv` makes of a URL.
+fn rewritten(url: &str) -> &str {
+    if url == "/pretty" { "/p?b&a" } else { url.trim_start_matches("/en") }
+}
+
 impl<'a, 't> Varnish<'a, 't> {
     pub(crate) fn run(routes: &'a Routes<Box<Filter>>, request: &'a Fake<'t>) {
         let mut varnish = Self {
             routes,
             request,
             machine: None,
+            stateless: None,
             given: "",
             site_url: "",
             hashed: "",
@@ -71,8 +79,18 @@ impl<'a, 't> Varnish<'a, 't> {
     /// Runs the include, and then the site, which returns each of `ways`.
     fn call(&mut self, event: Event, ways: &[&'static str]) -> Returned {
         let request = self.request;
-        let next =
-            self.machine.get_or_insert_with(|| Visit::new(self.routes, event, request)).on(event, request);
+        let mut earlier = self.stateless.take();
+        let may_wait =
+            earlier == Some(Event::Hash) && matches!(event, Event::Hit | Event::Miss | Event::Pass);
+        if may_wait && request.choose(&["same thread", "another thread"]) == "another thread" {
+            earlier = None;
+        }
+        if self.machine.is_none() && Visit::goes_on_without_state(self.routes, earlier, event, request) {
+            self.stateless = Some(event);
+            return (self.site(ways), false);
+        }
+        let machine = self.machine.get_or_insert_with(|| Visit::new(self.routes, earlier, event, request));
+        let next = machine.on(event, request);
         let (action, events): (_, &[Event]) = match next {
             Next::GoOn => return (self.site(ways), false),
             Next::Fail => {
@@ -142,8 +160,8 @@ impl<'a, 't> Varnish<'a, 't> {
             self.call(Event::Recv, &["hash", "pass", "pipe", "purge", "accept", "refuse", "restart"]);
         if !is_ours {
             self.given = request.url.get().get();
-            if let Some(rest) = self.given.strip_prefix("/en") {
-                request.url.set(Text::new(rest));
+            if rewritten(self.given) != self.given {
+                request.url.set(Text::new(rewritten(self.given)));
             }
             self.site_url = request.url.get().get();
             let has_banned =
@@ -216,7 +234,7 @@ impl<'a, 't> Varnish<'a, 't> {
             || request.setting.most == 0
             || request.method.get() == "POST" && request.has_restarted.get();
         let has_query = url.split_once('?').map(|parts| parts.1)
-            == request.setting.url.split_once('?').map(|parts| parts.1);
+            == rewritten(request.setting.url).split_once('?').map(|parts| parts.1);
         request.require(
             has_query
                 || is_excused
@@ -316,7 +334,7 @@ impl<'a, 't> Varnish<'a, 't> {
 
         let is_accepted = !self.invalidated.is_empty() && !self.has_refused && !request.has_restarted.get();
         if is_accepted && end == "answered" && request.setting.most > 0 {
-            let sent = request.setting.url.trim_start_matches("/en");
+            let sent = rewritten(request.setting.url);
             let key = self.route().map_or(sent.into(), |route| route.result(Route::key, sent.as_bytes()));
             let has = |url: &[u8]| self.invalidated.iter().any(|own| own.as_bytes() == url);
             let was_tidied = request.setting.method == "GET" && sent.contains("//");

@@ -10,6 +10,8 @@ use super::task::{Client, Task, Text};
 use crate::calls::filter::Filter;
 use crate::calls::no_vary_search::{Basis, NoVarySearch};
 use crate::calls::site::{Route, Routes};
+use crate::machine::path::has_byte;
+use crate::query::url::Url;
 
 /// What the routes make of the site's URL.
 pub(super) struct Keys<'a, T, F> {
@@ -155,6 +157,13 @@ pub(super) fn tidied<'a, C: Client<'a>, F: Deref<Target = Filter>>(
     let route = routes.any_tidies().then(|| routes.find(|| client.host().bytes(), url.url()).0).flatten();
     let tidied = route.map_or(Some(url), |route| client.rewrite(url, |url, sink| route.tidy(url, sink)))?;
     Some(if tidied != url && client.is_under_label() { url } else { tidied })
+}
+
+/// Whether it is plain at a glance that no route changes `url`.
+#[inline]
+pub(super) fn is_own_key<'a, F: Deref<Target = Filter>>(routes: &Routes<F>, url: impl Text<'a>) -> bool {
+    let is_only_a_path = |url: Url<'_>| !url.has_query() && !has_byte(url.bytes, b'#');
+    routes.keeps_every_path() && is_only_a_path(url.url())
 }
 
 pub(super) fn path<'a>(url: impl Text<'a>) -> &'a [u8] {

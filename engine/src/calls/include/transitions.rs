@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use super::keys::{Keying, Keys, fingerprint, is_pattern, path, tidied};
+use super::keys::{Keying, Keys, fingerprint, is_own_key, is_pattern, path, tidied};
 use super::redirect::{depends_on_spelling, only_respells, return_tags};
 use super::states::{
     Errand, Event, Fetch, FetchEvent, FetchNext, FetchStage, Invalidation, Lookup, Next, OwnPurge, Purpose,
@@ -19,10 +19,37 @@ use crate::options::Mode;
 use crate::query::sink::Answer;
 
 impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
-    /// For a request that has no state at `event`. Unless it has just come in, the site's own rollback has wiped its
-    /// state. A replay would then reset the count that ends the site's loop.
+    /// Takes a request that has no state through `event`, if it still needs none. Most are fresh hits on a URL with no
+    /// query, which nothing can change. `earlier` is the last event through which this has taken it, if that is known.
     #[inline]
-    pub fn new(routes: &'a Routes<F>, event: Event, client: &C) -> Self {
+    pub fn goes_on_without_state(
+        routes: &Routes<F>,
+        earlier: Option<Event>,
+        event: Event,
+        client: &C,
+    ) -> bool {
+        match (earlier, event) {
+            (_, Event::Recv) => client.restarts() == 0 && is_own_key(routes, client.url()),
+            (Some(Event::Recv), Event::Hash) => is_own_key(routes, client.url()),
+            (Some(Event::Hash), Event::Hit) => {
+                let route = routes.find(|| client.host().bytes(), client.url().url()).0;
+                if let Some(route) = route.filter(|_| !is_custom(client.method())) {
+                    let filter = route.filter().place;
+                    client.note(Note::Hit(Tally { filter, is_changed: false, has_dropped_unknown: false }));
+                }
+                true
+            }
+            (Some(Event::Hit), Event::Deliver) => true,
+            _ => false,
+        }
+    }
+
+    /// For a request that has no state at `event`, and needs one. `earlier` is as above.
+    ///
+    /// If it has neither just come in nor gone on without state, the site's own rollback may have wiped its state. A
+    /// replay would then reset the count that ends the site's loop.
+    #[inline]
+    pub fn new(routes: &'a Routes<F>, earlier: Option<Event>, event: Event, client: &C) -> Self {
         let errand = Errand {
             round: Round::First,
             purpose: Purpose::Unknown,
@@ -31,9 +58,42 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             uncounted: None,
             has_token: false,
         };
-        Self {
-            is_repeatable: event == Event::Recv && client.restarts() == 0,
-            ..Self::at_start(routes, errand)
+        let mut visit = Self::at_start(routes, errand);
+        if event != Event::Recv || client.restarts() != 0 {
+            visit.catch_up(earlier, event, client);
+        }
+        visit
+    }
+
+    #[cold]
+    fn catch_up(&mut self, earlier: Option<Event>, event: Event, client: &C) {
+        let is_unchanged = event != Event::Recv && is_own_key(self.routes, client.url());
+        // After the waiting list a request may be on another thread, where its earlier events are not known.
+        let may_have_waited = matches!(event, Event::Hit | Event::Miss | Event::Pass)
+            && client.restarts() == 0
+            && is_unchanged
+            && is_own_key(self.routes, client.sent().url);
+        self.is_repeatable = earlier.is_some();
+        self.stage = match earlier {
+            Some(Event::Recv) => Stage::Received,
+            Some(Event::Hash) => Stage::Hashed,
+            Some(_) => Stage::Hit,
+            None if may_have_waited => Stage::Hashed,
+            None => Stage::New,
+        };
+        if is_unchanged && matches!(self.stage, Stage::Hashed | Stage::Hit) {
+            let keys = Keys::of(self.routes, client, true);
+            self.lookup = Some(Lookup { shown: keys.site, keys, is_keyed: true, restarts: 0, headers: None });
+        }
+    }
+
+    /// Of a new state, the last event that its request has been through without one.
+    pub fn began_after(&self) -> Option<Event> {
+        match self.stage {
+            Stage::Received => Some(Event::Recv),
+            Stage::Hashed => Some(Event::Hash),
+            Stage::Hit => Some(Event::Hit),
+            _ => None,
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use super::location::{Location, split_port};
 use crate::calls::filter::Filter;
-use crate::options::Mode;
+use crate::options::{Escapes, Mode};
 use crate::pipeline::Scope;
 use crate::query::sink::{Answer, Buffer, Sink};
 use crate::query::url::Url;
@@ -68,6 +68,10 @@ impl<F: Deref<Target = Filter>> Route<F> {
     /// Whether the filter has `tidy_path`.
     pub fn tidies(&self) -> bool {
         self.filter.respelling().tidy.is_some()
+    }
+
+    pub(super) fn respells_paths(&self) -> bool {
+        self.tidies() || self.filter.respelling().escapes != Escapes::Keep
     }
 
     /// The key. The fallback is the input, as it is where nothing would be left to ask for.

@@ -40,6 +40,7 @@ struct Tables {
     /// Only keep mode needs them.
     presets: Option<Presets>,
     any_tidies: bool,
+    keeps_every_path: bool,
     /// Whether one filter takes every request, as on most sites.
     is_plain: bool,
 }
@@ -121,6 +122,7 @@ impl<F: Deref<Target = Filter>> Routes<F> {
                 steered: Index::new(self.steered.iter().map(|(reach, _)| reach)),
                 presets: any(|route| route.mode() == Mode::Keep).then(Presets::new),
                 any_tidies: any(Route::tidies),
+                keeps_every_path: self.steered.is_empty() && !any(Route::respells_paths),
                 is_plain: self.left.is_empty()
                     && self.steered.is_empty()
                     && self.filtered.first().is_some_and(|(reach, _)| reach.is_all()),
@@ -132,6 +134,12 @@ impl<F: Deref<Target = Filter>> Routes<F> {
     #[inline]
     pub fn any_tidies(&self) -> bool {
         self.tables().any_tidies
+    }
+
+    /// Whether a URL with no query and no `#` is always its own key, and has no `No-Vary-Search` rule to learn.
+    #[inline]
+    pub(crate) fn keeps_every_path(&self) -> bool {
+        self.tables().keeps_every_path
     }
 
     /// Also if memory ran out before that was known.
