@@ -18,7 +18,7 @@ OWN_PCRE2 = $(shell tools/varnish.sh pcre2 || echo PCRE2_SYS_STATIC=1)
 CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
-.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak twin matrix docs deb deb-test rpm
+.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak twin matrix docs dist deb deb-test rpm rpm-test
 .PHONY: install install-library uninstall uninstall-library help
 .NOTPARALLEL:
 
@@ -83,6 +83,9 @@ docs: deps ## Write the reference and the manual page from vmod.vcc
 	@tools/deps.sh docs
 	tools/docs.sh
 
+dist: ## Write the source tarball of the last commit in target/dist
+	@tools/dist.sh $(TARGET)
+
 deb: build ## Build a Debian package in target/deb
 	@tools/deps.sh deb
 	tools/deb.sh $(TARGET)
@@ -94,6 +97,9 @@ deb-test: build ## Build and install the Debian package beside stand-ins for oth
 rpm: build ## Build an RPM package in target/rpm
 	@tools/deps.sh rpm
 	tools/rpm.sh $(TARGET)
+
+rpm-test: rpm dist ## Check the spec and the RPM beside stand-ins for other packages, in a scratch database
+	tests/rpm.sh $(TARGET)
 
 install: ## Install what `make` built; honours DESTDIR, PREFIX, LIBDIR, VMODDIR and VCLDIR
 	@$(PLACES) tools/install.sh install all "$(TARGET)"
@@ -108,4 +114,4 @@ uninstall-library: ## Remove what `make install-library` installed
 	@$(PLACES) tools/install.sh uninstall library "$(TARGET)"
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 13
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 19

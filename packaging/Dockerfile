@@ -9,12 +9,15 @@ COPY --from=rust:1-slim /usr/local/rustup /usr/local/rustup
 ENV CARGO_HOME=/usr/local/cargo RUSTUP_HOME=/usr/local/rustup PATH=/usr/local/cargo/bin:$PATH
 COPY . /src
 RUN apt-get update && apt-get install -y --no-install-recommends make ca-certificates
-RUN make -C /src && make -C /src install DESTDIR=/built
+# Programs find a library in /usr/lib with no run of ldconfig.
+RUN make -C /src && make -C /src install DESTDIR=/built LIBDIR=/usr/lib
 
-FROM $IMAGE
+# Some images hold libvmod-querystring, whose file has the same name. An upgrade of its package must not replace ours.
+FROM $IMAGE AS purged
 USER root
-# Some images hold libvmod-querystring, whose file has the same name.
 RUN dpkg --purge vmod-querystring
+
+# Copying needs no root, so the image keeps its own user.
+FROM $IMAGE
+COPY --from=purged /var/lib/dpkg/status /var/lib/dpkg/status
 COPY --from=build /built/usr /usr
-RUN ldconfig
-USER varnish

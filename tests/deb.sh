@@ -29,9 +29,16 @@ stand_in() {
     install_package "${5:---force-downgrade}" "$scratch/stand-in.deb" || fail "$(cat "$scratch/log")"
 }
 
+script() { printf '#!/bin/sh\n%s\n' "$2" >"$1" && chmod +x "$1"; }
+
 is_ours() { cmp -s "$root$module" "$scratch/ours$module"; }
 
-# Usage: check_beside PROVIDES PROVIDES_OF_ANOTHER_VARNISH
+# What tools/deps.sh would install if there were no headers.
+missing_headers() {
+    PATH=$scratch/apt:$PATH PKG_CONFIG_PATH='' PKG_CONFIG_LIBDIR=$scratch DPKG_ADMINDIR=$database tools/deps.sh build
+}
+
+# Usage: check_beside PROVIDES PROVIDES_OF_ANOTHER_VARNISH PACKAGE_OF_ITS_HEADERS
 check_beside() {
     # This machine's libraries, without any package's scripts or triggers.
     rm -rf "$root" "$scratch/ours"
@@ -40,14 +47,15 @@ check_beside() {
     (cd /var/lib/dpkg/info && cp format lib*.list ./*.symbols ./*.shlibs "$database/info")
 
     stand_in varnish 9.0.3-3 "$varnishd" "$1"
+    missing_headers | grep -q "^apt-get install .* $3" || fail "beside $1, it does not ask for $3"
     DPKG_ADMINDIR=$database tools/deb.sh "$scratch/target" >"$scratch/log" 2>&1 || fail "$(cat "$scratch/log")"
     deb=$(ls "$scratch"/target/deb/*.deb)
     dpkg-deb --extract "$deb" "$scratch/ours"
     cmp querystring.vcl "$scratch/ours$(pkg-config --variable=vcldir varnishapi)/querystring.vcl" || fail "it lacks the include"
     [ -f "$(find "$scratch/ours" -name libquerystring.so)" ] || fail "it lacks the library"
 
-    # The package of libvmod-querystring, and this one's first release.
-    for older in 9.0.3-3 0.1.0+varnish9.0.1; do
+    # The package of libvmod-querystring, and this one's version 0.1 without its epoch and with it.
+    for older in 9.0.3-3 0.1.0+varnish9.0.1 1:0.1.0+varnish9.0.1; do
         stand_in vmod-querystring $older "$module" nothing
         install_package --refuse-downgrade "$deb" || fail "$(cat "$scratch/log")"
         is_ours || fail "it does not replace version $older"
@@ -63,5 +71,16 @@ check_beside() {
 
 mkdir "$scratch/target"
 ln -s "$(realpath "$1/release")" "$scratch/target/release"
-check_beside 'varnishd-abi-0a1b2c3d, varnishd-vrt (= 23.0)' 'varnishd-abi-4e5f, varnishd-vrt (= 24.0)'
-check_beside 'varnishabi-15.0, varnishabi-strict-0a1b2c3d' 'varnishabi-16.0'
+# With these on PATH, nothing is installed.
+mkdir "$scratch/apt"
+script "$scratch/apt/apt-get" 'echo apt-get "$@"'
+script "$scratch/apt/apt-cache" true
+script "$scratch/apt/sudo" '"$@"'
+
+check_beside 'varnishabi-15.0, varnishabi-strict-0a1b2c3d' 'varnishabi-16.0' libvarnishapi-dev
+# Varnish's own packages. Docker's `stable` image has them behind a wrapper, which makes -V an error.
+mkdir "$scratch/bin"
+script "$scratch/bin/varnishd" "exec $varnishd -n $scratch/state \"\$@\""
+PATH=$scratch/bin:$PATH
+tools/varnish.sh check >/dev/null || fail "a wrapper hides the version of varnishd"
+check_beside 'libvarnishapi1, varnishd-abi-0a1b2c3d' 'libvarnishapi1, varnishd-abi-4e5f' varnish-dev=9.0.3-3

@@ -20,6 +20,8 @@ architecture=$(dpkg --print-architecture)
 # The package of varnishd provides names for the ABI that it can load. Of Debian's, the last is the newest.
 provided=$(tools/varnish.sh package)
 abi=$(echo "$provided" | grep -oE 'varnishd-vrt \(= [0-9.]+\)|[a-z]+abi-[0-9]+\.[0-9]+' | sort -V | tail -n 1)
+# Varnish's own packages name only their very build.
+abi=${abi:-$(echo "$provided" | grep -oE 'varnishd-abi-[[:alnum:]]+' || true)}
 [ -n "$abi" ] || { echo "No Debian package of varnishd names its ABI. Use \`make install\`." >&2 && exit 1; }
 
 rm -rf "$out"
@@ -28,7 +30,7 @@ DESTDIR=$root PREFIX=/usr LIBDIR=$libdir VMODDIR='' VCLDIR='' tools/install.sh i
 set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring" "$root$libdir/libquerystring.so.1"
 strip --strip-unneeded --remove-section=.comment "$@"
 find examples -type f -exec install -D -m 644 {} "$doc/{}" \;
-install -m 644 README.md "$doc"
+install -m 644 README.md CHANGELOG.md "$doc"
 install -D -m 644 -t "$doc/docs" docs/*.md docs/*.rst
 { cat LICENSE && printf '\nThe licences of the Rust crates that are linked in are in crate-licences.gz.\n'; } >"$doc/copyright"
 tools/crate-licences.sh >"$doc/crate-licences"

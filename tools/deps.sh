@@ -42,7 +42,8 @@ need_headers() {
     if [ -n "${PKG_CONFIG_PATH:-}" ] && ! has pkg-config; then return; fi
     package=$(if has varnishd && has apt-get; then tools/varnish.sh package; fi)
     case $package in
-    *varnishd-vrt*) need "varnish-dev=${package%% *}" "the Varnish headers" ;;
+    # Varnish's own packages, and not Debian's.
+    *varnishd-abi-*) need "varnish-dev=${package%% *}" "the Varnish headers" ;;
     '')
         if has varnishd && has apt-get; then
             echo "No package holds $(command -v varnishd). Set PKG_CONFIG_PATH to the folder of its varnishapi.pc." >&2

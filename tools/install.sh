@@ -8,6 +8,7 @@ action=$1 part=$2 built=$3/release
 destdir=${DESTDIR:-} prefix=${PREFIX?} libdir=${LIBDIR:-$PREFIX/lib} vmoddir=${VMODDIR:-} vcldir=${VCLDIR:-}
 share=$prefix/share
 soname=libquerystring.so.1
+advice=
 
 fail() {
     echo "$1" >&2
@@ -34,13 +35,29 @@ do_uninstall() {
     rm -fv "$destdir$2"
 }
 
-do_check() {
-    folder=$destdir$2
+# Whether a folder can be written to, or else be made.
+can_write() {
+    folder=$destdir$1
     while [ ! -e "$folder" ]; do folder=$(dirname "$folder"); done
-    [ "$folder" != "$destdir$2" ] || folder=$(dirname "$folder")
-    if [ ! -d "$folder" ] || [ ! -w "$folder" ]; then
-        fail "Cannot write to $folder, so nothing is installed. Use sudo, or set PREFIX, VMODDIR and VCLDIR."
+    [ -d "$folder" ] && [ -w "$folder" ]
+}
+
+# The Varnish that a module was built for, such as "Varnish 7.1". Its patch releases load each other's modules.
+built_for() {
+    LC_ALL=C grep -saoE '(Varnish|Vinyl Cache) [0-9]+\.[0-9]+' "$1" | head -n 1
+}
+
+check_version() {
+    ours=$(built_for "$built/libvmod_querystring.so") theirs=$(built_for "$vmoddir/libvmod_std.so")
+    if [ -n "$theirs" ] && [ "$ours" != "$theirs" ]; then
+        fail "The module was built for ${ours:-an unknown Varnish}, but $vmoddir is that of $theirs, so nothing is \
+installed. Run \`make\` again, or give \`make install\` the PKG_CONFIG_PATH that \`make\` had."
     fi
+}
+
+do_check() {
+    can_write "$(dirname "$2")" ||
+        fail "Cannot write to $(dirname "$destdir$2"), so nothing is installed. Use sudo, or set PREFIX and VMODDIR."
     [ "$3" != cat ] || [ -f "$4" ] || fail "$4 is not built. Run \`make\` first, as yourself."
 }
 
@@ -75,17 +92,23 @@ each_file() {
 }
 
 if [ "$part" = all ]; then
-    usual_vmoddir=$(pkg-config --variable=vmoddir varnishapi 2>/dev/null || true)
-    vmoddir=${vmoddir:-$usual_vmoddir}
+    vmoddir=${vmoddir:-$(pkg-config --variable=vmoddir varnishapi 2>/dev/null || true)}
     [ -n "$vmoddir" ] || fail "pkg-config cannot find varnishapi.pc. Install the Varnish headers, or set VMODDIR."
-    # The include goes into Varnish's own folder only if the module does.
-    if [ -z "$vcldir" ] && [ "$vmoddir" = "$usual_vmoddir" ]; then vcldir=$(pkg-config --variable=vcldir varnishapi); fi
-    vcldir=${vcldir:-$share/varnish/vcl}
+    if [ -z "$vcldir" ]; then
+        vcldir=$(pkg-config --variable=vcldir varnishapi 2>/dev/null || true)
+        if [ -z "$vcldir" ] || ! can_write "$vcldir"; then
+            vcldir=$share/varnish/vcl advice="Add $vcldir to varnishd's vcl_path, so that it finds the include."
+        fi
+    fi
 fi
 
 umask 022
-if [ "$action" = install ]; then each_file do_check; fi
+if [ "$action" = install ]; then
+    each_file do_check
+    [ "$part" != all ] || check_version
+fi
 each_file "do_$action"
+if [ "$action" = install ] && [ -n "$advice" ]; then echo "$advice"; fi
 # Without this, programs do not find the library in /usr/local/lib.
 if [ -z "$destdir" ] && [ "$(id -u)" = 0 ]; then
     case $libdir in /usr/* | /lib*) PATH=$PATH:/sbin:/usr/sbin ldconfig || true ;; esac

@@ -13,11 +13,24 @@ case $version in
 *) feature=varnish-headers source='the installed headers' ;;
 esac
 
+version_of() {
+    "$1" -V 2>&1 | sed -n '1s/^[^(]*([a-z-]*-\([^ )]*\).*/\1/p'
+}
+
+# The first varnishd on PATH that tells its version. Docker's `stable` image has a wrapper in front, which does not.
+program() (
+    IFS=:
+    for folder in $PATH; do
+        if [ -x "$folder/varnishd" ] && [ -n "$(version_of "$folder/varnishd")" ]; then echo "$folder/varnishd" && exit; fi
+    done
+    command -v varnishd
+)
+
 check() {
-    server=$(varnishd -V 2>&1 | sed -n '1s/^[^(]*([a-z-]*-\([^ )]*\).*/\1/p')
+    server=$(version_of "$(program)")
     if [ "$server" != "$version" ]; then
         echo "The headers in $(pkg-config --variable=pkgincludedir varnishapi) are for Varnish $version, but" \
-            "$(command -v varnishd) is ${server:-of no known version}. Install the headers of that Varnish, or set" \
+            "$(program) is ${server:-of no known version}. Install the headers of that Varnish, or set" \
             "PKG_CONFIG_PATH and PATH to one prefix." >&2
         exit 1
     fi
@@ -32,7 +45,7 @@ vrt() {
 
 # The version of the Debian package that holds varnishd, and the names that it provides.
 package() {
-    owner=$(dpkg-query --search "$(realpath "$(command -v varnishd)")" 2>/dev/null) || return 0
+    owner=$(dpkg-query --search "$(realpath "$(program)")" 2>/dev/null) || return 0
     dpkg-query --show --showformat '${Version} ${Provides}\n' "${owner%%:*}"
 }
 

@@ -272,14 +272,13 @@ fn once_installed_it_builds_the_program_of_the_manual_with_pkg_config() {
     let (prefix, driver) = (folder.path().to_owned(), Driver { library: folder.path().join("lib"), folder });
     let make = |goal: &str| {
         let target = release_file("").parent().unwrap().to_owned();
-        let places =
-            [("PREFIX", prefix.clone()), ("VMODDIR", prefix.join("vmods")), ("CARGO_TARGET_DIR", target)];
+        let places = [("PREFIX", prefix.clone()), ("CARGO_TARGET_DIR", target)];
         let places = places.map(|(name, path)| format!("{name}={}", path.display()));
         let said =
             run_tool(Command::new("make").current_dir(repository()).args(["-s", goal]).args(places), b"");
         String::from_utf8(said).unwrap()
     };
-    let installed = make("install");
+    let installed = make("install-library");
     let mut files = installed.lines().filter_map(|line| line.strip_prefix("installed "));
     assert!(files.all(|file| Path::new(file).starts_with(&prefix)), "{installed}");
 
@@ -303,7 +302,7 @@ fn once_installed_it_builds_the_program_of_the_manual_with_pkg_config() {
         b"https://example.com/p?a=1&b=2\n"
     );
 
-    make("uninstall");
+    make("uninstall-library");
     let left = run_tool(Command::new("find").arg(&prefix).args(["-mindepth", "2", "!", "-type", "d"]), b"");
     assert_eq!(shown(left), "");
 }
