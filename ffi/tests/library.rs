@@ -77,7 +77,7 @@ fn every_case_that_a_policy_can_express_has_its_key() {
             ("querystring.querysort()", _) if expected.ends_with('?') || expected.contains("?=") => continue,
             ("querystring.querysort()", _) => (filter("order = php"), "drop"),
             ("querystring.remove()", _) => (filter("") + r#"f.add_glob("*");"#, "drop"),
-            (_, Some((function @ ("querystring.drop" | "querystring.keep"), list))) if list != "\")" => (
+            (_, Some((function @ ("querystring.drop" | "querystring.keep"), list))) => (
                 format!("{} f.add_list(\"{list};", filter("decode = true")),
                 &function["querystring.".len()..],
             ),
