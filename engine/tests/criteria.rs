@@ -96,7 +96,7 @@ fn ten_thousand_entries_of_each_shape_all_match() {
 #[test]
 fn the_tracking_list_is_the_one_in_the_manual() {
     let editions = [
-        ("never changes a cache key::\n\n", 61),
+        ("Edition 1 has these::\n\n", 61),
         ("holds those and these::\n\n", 83),
         ("holds all those and these::\n\n", 29),
     ];
