@@ -7,7 +7,7 @@ mod json;
 
 use fastrand::Rng;
 use json::json;
-use querystring_testkit::server::{Origin, Varnishd, repository};
+use querystring_testkit::server::{Origin, Varnishd, repository, varnish_tool};
 use serde_json::{Value, json as value};
 
 fn lines(count: usize, line: impl FnMut(usize) -> String) -> String {
@@ -60,14 +60,16 @@ fn it_holds_the_policy_against_what_varnish_did() {
     }
     drop(client);
     server.counter("MAIN.client_req", 40);
-    let json_format = r#"{"url":"%U%q","handling":"%{Varnish:handling}x"}"#;
+    let said = varnish_tool("varnishncsa").arg("-V").output().unwrap();
+    let is_vinyl = String::from_utf8([said.stdout, said.stderr].concat()).unwrap().contains("(vinyl");
+    let ncsa = |format: &str| {
+        let format = if is_vinyl { format.replace("Varnish:", "Vinyl:") } else { format.into() };
+        server.inspect("varnishncsa", &["-d", "-F", &format])
+    };
     for log in [
         server.inspect("varnishlog", &["-d"]),
-        server.inspect(
-            "varnishncsa",
-            &["-d", "-F", r#"%h %l %u %t "%r" %s %b "%{User-agent}i" %{Varnish:handling}x %D"#],
-        ),
-        server.inspect("varnishncsa", &["-d", "-F", json_format]),
+        ncsa(r#"%h %l %u %t "%r" %s %b "%{User-agent}i" %{Varnish:handling}x %D"#),
+        ncsa(r#"{"url":"%U%q","handling":"%{Varnish:handling}x"}"#),
     ] {
         let expected = value!({ "hit_ratio": 19.0 / 40.0, "misses_saved": 19, "merges": ["campaignid"] });
         assert_eq!(json(&[], log)["today"], expected);
