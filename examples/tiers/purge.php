@@ -20,8 +20,11 @@ final class Policy
     {
         $this->library = FFI::cdef(self::DECLARATIONS, 'libquerystring.so.1');
         $error = $this->library->new('char[1024]');
-        $this->handle = $this->library->qs_policy_load($path, $error, FFI::sizeof($error))
-            ?? throw new RuntimeException(FFI::string($error));
+        $handle = $this->library->qs_policy_load($path, $error, FFI::sizeof($error));
+        if ($handle === null) {
+            throw new RuntimeException(FFI::string($error));
+        }
+        $this->handle = $handle;
     }
 
     public function __destruct()
@@ -30,7 +33,7 @@ final class Policy
     }
 
     // A copy would free the policy a second time.
-    private function __clone(): void
+    private function __clone()
     {
     }
 
@@ -50,7 +53,10 @@ final class Policy
 }
 
 try {
-    $policy = new Policy($argv[1] ?? throw new RuntimeException('usage: php purge.php POLICY <URLS'));
+    if (!isset($argv[1])) {
+        throw new RuntimeException('usage: php purge.php POLICY <URLS');
+    }
+    $policy = new Policy($argv[1]);
     $keys = [];
     while (($line = fgets(STDIN)) !== false) {
         $url = trim($line, " \t\r\n");

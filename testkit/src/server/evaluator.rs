@@ -34,7 +34,9 @@ impl Evaluator {
         let evaluating = format!("sub vcl_synth {{ {branches} return (deliver); }}");
         let receiving =
             "sub vcl_recv { if (req.http.Url) { set req.url = req.http.Url; } return (synth(200)); }";
-        let server = Varnishd::start(&format!("{receiving}\n{vcl}\n{evaluating}"), parameters);
+        // Between two questions, the model may think for longer than Varnish keeps a connection.
+        let parameters = [&["timeout_idle=600"], parameters].concat();
+        let server = Varnishd::start(&format!("{receiving}\n{vcl}\n{evaluating}"), &parameters);
         Self { client: server.client(), _server: server }
     }
 
