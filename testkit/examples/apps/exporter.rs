@@ -8,7 +8,8 @@ use querystring_testkit::server::{Client, Daemon, Origin, Varnishd, free_port, r
 use crate::host::Host;
 
 pub(crate) fn has_each_metric_of_the_manual(host: &Host) {
-    let server = Varnishd::recipe("shop", &Origin::start(), "", &[]);
+    let origin = Origin::start();
+    let server = Varnishd::recipe("shop", &origin, "", &[]);
     for _ in 0..2 {
         server.client().get("/search?q=a&new=1", &[]);
     }
@@ -25,7 +26,9 @@ pub(crate) fn has_each_metric_of_the_manual(host: &Host) {
     assert!(asked.len() >= 3);
     for name in asked {
         let value = if name.ends_with("unknown_dropped") { 2 } else { 1 };
-        assert!(metrics.text().contains(&format!("\n{name} {value}\n")), "{name} in {}", metrics.text());
+        // The queries divide one by another, so all must have the same labels.
+        let line = format!("\n{name}{{id=\"querystring.search\"}} {value}\n");
+        assert!(metrics.text().contains(&line), "{name} in {}", metrics.text());
     }
     println!("Prometheus has each metric that the manual asks for");
 }
