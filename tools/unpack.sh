@@ -18,7 +18,7 @@ apps)
 tiers)
     # Asked for both at once, apt may pick two builds of LuaJIT that conflict.
     packages=$({
-        with_missing nginx libnginx-mod-http-lua libnginx-mod-http-ndk libnginx-mod-http-cache-purge \
+        with_missing nginx libnginx-mod-http-lua libnginx-mod-http-ndk \
             lua-resty-core lua-resty-lrucache libluajit2-5.1-2
         with_missing trafficserver | grep -v '^libluajit-'
     } | sort -u)

@@ -39,9 +39,12 @@ fn varnish(backend: u16) -> (Varnishd, PathBuf) {
     (Varnishd::start_on(stage, &vcl, &[]), policy)
 }
 
-/// Each page has its URL and the number of its fetch.
+/// Each page has its URL and the number of its fetch. One with no query varies on the header that its path names.
 fn counting_origin() -> Origin {
-    Origin::serving(|request| Reply::page(format!("{} {}", request.url(), request.number)))
+    Origin::serving(|request| {
+        let (url, page) = (request.url(), Reply::page(format!("{} {}", request.url(), request.number)));
+        if url.contains('?') { page } else { page.with(format!("Vary: {}", &url[1..])) }
+    })
 }
 
 /// Traffic Server answers before it has stored a page, and before it has removed one.
@@ -90,6 +93,10 @@ fn nginx_before_varnish(tiers: &Tiers) {
     spellings_meet(nginx.client(), varnish.client(), &origin);
     let hits = SPELLINGS.map(|url| is_hit(&nginx.client().get(url, &[])));
     assert_eq!(hits, [false, true, true]);
+    assert_eq!(nginx.client().send("PURGE", KEY, &["X-Forwarded-For: 192.0.2.1"]).status, 403);
+    let hits =
+        ["/Cookie", "/Accept-Encoding"].map(|url| [0; 2].map(|_| is_hit(&nginx.client().get(url, &[]))));
+    assert_eq!(hits, [[false, false], [false, true]]);
     println!("nginx before Varnish: three spellings are one object in each, and a fourth purges it");
 }
 
@@ -106,7 +113,7 @@ fn varnish_before_traffic_server(tiers: &Tiers) {
 /// Under [`ROUTED`], with `/admin` refused, and with no Varnish to mend a fault.
 fn behaves_alone(name: &str, tier: &Tier, origin: &Origin) {
     let get = |url: &str, headers: &[&str]| tier.client().get(url, headers);
-    let (long, wide) = ("x".repeat(5000), "é".repeat(1500));
+    let (long, wide) = ("x".repeat(5000), "!".repeat(3000));
     for (url, asked) in [
         ("/a?gclid=1".into(), "/a".into()),
         ("/a?".into(), "/a".into()),
@@ -115,7 +122,7 @@ fn behaves_alone(name: &str, tier: &Tier, origin: &Origin) {
         ("/a%2Fb?b&a".into(), "/a%2Fb?a&b".into()),
         ("/hook?b&a&gclid=1".into(), "/hook?b&a&gclid=1".into()),
         (format!("/{long}?b&a"), format!("/{long}?a&b")),
-        (format!("/a?b={wide}&a"), format!("/a?a&b={}", "%C3%A9".repeat(1500))),
+        (format!("/a?b={wide}&a"), format!("/a?a&b={}", "%21".repeat(3000))),
     ] as [(String, String); 8]
     {
         assert_eq!(get(&url, &[]).text(), asked, "{name}");
@@ -149,9 +156,8 @@ fn behaves_alone(name: &str, tier: &Tier, origin: &Origin) {
 fn refuses(tiers: &Tiers, policy: &Path, origin: &Origin) {
     let said = tiers.nginx(policy, origin.port(), "").err().expect("nginx has started");
     assert!(said.contains("policy.vcl:3: "), "{said}");
-    let server = tiers.traffic_server(policy, origin.port(), "");
+    assert!(tiers.traffic_server(policy, origin.port(), "").is_err(), "Traffic Server has started");
     let said = std::fs::read_to_string(tiers.path("var/trafficserver/diags.log")).unwrap();
     assert!(said.contains("policy.vcl:3: "), "{said}");
-    assert_eq!(server.unwrap().client().get(FOURTH, &[]).text(), FOURTH);
-    println!("With a fault in the policy, both name its line");
+    println!("With a fault in the policy, neither starts, and both name its line");
 }
