@@ -1,111 +1,109 @@
-//! The include's state machines on every path that Varnish allows, with no server, and with the workspace failing at
-//! each step. The numbers in the messages are those of the promise.
+//! The include's state machines on every path that Varnish allows, with no server.
+//!
+//! A path has at most one restart of the site's, or a lack of workspace at any one step.
 
+mod record;
 mod task;
 mod visit;
 
 use std::time::Duration;
 
-use querystring_engine::include::{Fetch, FetchEvent, FetchNext, Note, Round};
-use querystring_engine::{
-    Buffer, Criterion, Delivery, Filter, FilterBuilder, LoadBudget, Mode, NoVarySearch, Options, Order,
-    Route, Routes, Tidy, Url,
-};
-use task::{Fake, RULE, Setting, Tape};
+use querystring_engine::include::{Fetch, FetchEvent, FetchNext, Round};
+use querystring_engine::policy::{Draft, Handle, Routing, Rule, Use};
+use querystring_engine::{Buffer, Delivery, Mode, NoVarySearch, Options, Order, Routes, Tidy, Url};
+use record::Record;
+use task::{Fake, RULE, Setting, Tape, Way};
 
-fn routes(key_only: bool, is_steered: bool) -> Routes<Box<Filter>> {
-    routes_with(Some(Tidy { slashes: true, ..Tidy::default() }), key_only, is_steered)
-}
-
-fn routes_with(tidy: Option<Tidy>, key_only: bool, is_steered: bool) -> Routes<Box<Filter>> {
-    let mut builder = FilterBuilder::new(Options { order: Some(Order::Bytes), ..Options::default() });
-    builder.add(Criterion::String(b"gclid"), false).unwrap();
-    if let Some(tidy) = tidy {
-        builder.tidy_path(tidy);
-    }
-    let mut routes = Routes::new(LoadBudget::default());
-    routes
-        .add(b"*", b"*", Route::new(Box::new(builder.build().unwrap()), Mode::Drop).key_only(key_only))
+/// A filter that sorts and drops `gclid`, with these features.
+fn routes(features: &str) -> Routes<Handle> {
+    let (mut draft, has) = (Draft::default(), |feature| features.split(' ').any(|own| own == feature));
+    let filter = draft.create("qf", Options { order: Some(Order::Bytes), ..Options::default() }.into());
+    let rules = [
+        (true, Rule::String { string: b"gclid".into(), except: false }),
+        (has("tidy"), Rule::TidyPath(Tidy { slashes: true, ..Tidy::default() })),
+        (has("limit"), Rule::LimitParams { list: b"*".into(), most: 1, status: 410 }),
+    ];
+    rules.into_iter().filter(|rule| rule.0).for_each(|rule| draft.add(filter, rule.1).unwrap());
+    draft
+        .route(Routing::Use(filter, Use { key_only: has("key_only"), ..Use::everywhere(Mode::Drop) }))
         .unwrap();
-    if is_steered {
+    if has("rule") {
         let (rules, now) = (NoVarySearch::new(10), Duration::ZERO);
         let (_, basis) = rules.plain(b"host", Url::new(b"/p"), now, &mut Buffer::default());
         let response = Delivery { header: Some(RULE), fetched_at: now, until: Some(Duration::MAX) };
         assert!(rules.deliver(&basis, [b"/p", b"/p"], response, now).has_learned);
-        routes.steer(b"*", b"*", rules).unwrap();
+        draft.steer(b"*", b"*", rules).unwrap();
     }
-    routes
+    draft.finish().routes
 }
 
 fn settings(methods: &[&'static str], url: &'static str) -> impl Iterator<Item = Setting> {
-    let ways = [(false, 1, true), (false, 0, true), (true, 1, true), (false, 1, false)];
-    methods.iter().flat_map(move |&method| {
-        ways.map(|(has_body, most, can_count)| Setting { method, url, has_body, most, can_count })
+    let all = methods.iter().flat_map(move |&method| Way::ALL.map(|way| Setting { method, url, way }));
+    all.filter(|setting| match setting.way {
+        Way::Esi => setting.method == "GET",
+        Way::Regex => setting.method == "PURGE",
+        _ => true,
     })
 }
 
 /// Returns the replays that some path has had.
-fn walk_visits(routes: &Routes<Box<Filter>>, url: &'static str) -> Vec<Round> {
-    let (mut rounds, mut paths) = (Vec::new(), 0);
+fn walk(name: &str, features: &str, url: &'static str) -> Vec<Round> {
+    let (routes, mut record) = (routes(features), Record::default());
     for setting in settings(&["GET", "POST", "PURGE"], url) {
         let mut tape = Tape::default();
         loop {
             let request = Fake::new(setting, &mut tape);
-            visit::Varnish::run(routes, &request);
-            for note in request.notes.take() {
-                rounds.extend(if let Note::Replayed(round) = note {
-                    Some(round).filter(|round| !rounds.contains(round))
-                } else {
-                    None
-                });
-            }
-            paths += 1;
+            record.add(setting, &visit::Varnish::run(&routes, &request));
             if !tape.advance() {
                 break;
             }
         }
     }
-    assert!(paths > 50_000, "{paths}");
-    rounds.sort();
-    rounds
+    record.compare(name);
+    record.replays()
 }
 
 #[test]
 fn a_url_that_is_its_key_is_never_replayed() {
-    assert_eq!(walk_visits(&routes(false, false), "/p?a&b"), []);
+    assert_eq!(walk("own_key", "tidy", "/p?a&b"), []);
 }
 
 #[test]
 fn every_path_that_begins_with_no_state_keeps_the_promise() {
-    assert_eq!(walk_visits(&routes_with(None, false, false), "/en/p"), []);
-    assert_eq!(walk_visits(&routes_with(None, false, false), "/pretty"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("no_query", "", "/en/p"), []);
+    assert_eq!(walk("rewritten", "", "/pretty"), [Round::ForKey, Round::AsSent]);
 }
 
 #[test]
 fn every_path_of_a_tagged_url_keeps_the_promise() {
-    assert_eq!(walk_visits(&routes(false, false), "/en/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("tagged", "tidy", "/en/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
 }
 
 #[test]
 fn every_path_of_an_untidy_url_keeps_it() {
-    assert_eq!(walk_visits(&routes(false, false), "//p?a&b"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("untidy", "tidy", "//p?a&b"), [Round::ForKey, Round::AsSent]);
+}
+
+#[test]
+fn every_path_under_a_limit_keeps_it() {
+    assert_eq!(walk("limited", "limit", "/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
 }
 
 #[test]
 fn every_path_under_key_only_keeps_it() {
-    assert_eq!(walk_visits(&routes(true, false), "/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("key_only", "tidy key_only", "/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
 }
 
 #[test]
 fn every_path_under_a_rule_keeps_it() {
     assert_eq!(
-        walk_visits(&routes(false, true), "/p?b&gclid=1&a&ref=1"),
+        walk("rule", "tidy rule", "/p?b&gclid=1&a&ref=1"),
         [Round::ForKey, Round::WithoutRule, Round::AsSent]
     );
 }
 
 /// The site retries at most once. Returns whether a redirect was followed.
-fn run_fetch(routes: &Routes<Box<Filter>>, key_only: bool, fetch: &Fake<'_>) -> bool {
+fn run_fetch(routes: &Routes<Handle>, key_only: bool, fetch: &Fake<'_>) -> bool {
     let (mut machine, mut site_retries, mut asked) = (Fetch::new(routes, fetch), 0, Vec::new());
     let sent = fetch.setting.url;
     for _ in 0..4 {
@@ -128,9 +126,11 @@ fn run_fetch(routes: &Routes<Box<Filter>>, key_only: bool, fetch: &Fake<'_>) -> 
             let is_harmless = answer == "?b&a"
                 && !fetch.sets_cookie.get()
                 && fetch.setting.method == "GET"
-                && !fetch.setting.has_body;
-            fetch
-                .require(is_harmless && fetch.count.get() < fetch.setting.most, "4. it must not be followed");
+                && !fetch.setting.has_body();
+            fetch.require(
+                is_harmless && fetch.count.get() < fetch.setting.most(),
+                "4. it must not be followed",
+            );
             fetch.count.set(fetch.count.get() + 1);
             continue;
         }
@@ -149,7 +149,7 @@ fn run_fetch(routes: &Routes<Box<Filter>>, key_only: bool, fetch: &Fake<'_>) -> 
             !fetch.is_hit_for_miss.get() || answer != "page" || fetch.has_lacked_room.get(),
             "a page is not stored",
         );
-        if site_retries == fetch.setting.most || fetch.choose(&["deliver", "retry"]) == "deliver" {
+        if site_retries == fetch.setting.most() || fetch.choose(&["deliver", "retry"]) == "deliver" {
             return asked.contains(&"/p?b&a");
         }
         site_retries += 1;
@@ -166,7 +166,7 @@ fn every_path_of_a_fetch_keeps_it() {
         (true, "/p?a&b", true),
         (true, "/p?a&b&gclid=1", true),
     ] {
-        let (routes, mut has_followed) = (routes(key_only, false), false);
+        let (routes, mut has_followed) = (routes(if key_only { "tidy key_only" } else { "tidy" }), false);
         for setting in settings(&["GET", "POST"], url) {
             let mut tape = Tape::default();
             loop {

@@ -1,11 +1,11 @@
 //! A request with no server behind it. Whatever could go more than one way is a choice on a tape.
 
 use std::cell::{Cell, RefCell};
-use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Task};
 use querystring_engine::{Answer, Buffer, Delivery, Sink, Url};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) const RULE: &[u8] = b"params=(\"ref\")";
 
@@ -16,7 +16,7 @@ pub(crate) struct Tape {
     choices: Vec<(usize, usize)>,
     place: usize,
     /// For each state in which a round has begun, the choices that first led there.
-    rounds: HashMap<String, Vec<(usize, usize)>>,
+    rounds: FxHashMap<String, Vec<(usize, usize)>>,
 }
 
 impl Tape {
@@ -42,7 +42,7 @@ impl Tape {
 }
 
 thread_local! {
-    static STRINGS: RefCell<HashSet<&'static str>> = RefCell::default();
+    static STRINGS: RefCell<FxHashSet<&'static str>> = RefCell::default();
     static MADE: Cell<usize> = const { Cell::new(0) };
     /// Strings up to this number have been freed by a rollback.
     static FREED: Cell<usize> = const { Cell::new(0) };
@@ -81,16 +81,57 @@ impl<'a> include::Text<'a> for Text {
     }
 }
 
+/// What sets a request apart from an ordinary one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Way {
+    Ordinary,
+    /// `max_restarts` and `max_retries` are 0.
+    NoSpare,
+    Body,
+    /// Varnish's structs are not as the headers say.
+    OtherLayout,
+    Label,
+    Esi,
+    /// It has `X-Purge-Method: regex`.
+    Regex,
+    /// The site sets `hash_always_miss` for the URL as sent.
+    Forced,
+}
+
+impl Way {
+    pub(crate) const ALL: [Self; 8] = [
+        Self::Ordinary,
+        Self::NoSpare,
+        Self::Body,
+        Self::OtherLayout,
+        Self::Label,
+        Self::Esi,
+        Self::Regex,
+        Self::Forced,
+    ];
+}
+
 /// What stays the same on every path.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Setting {
     pub(crate) method: &'static str,
     pub(crate) url: &'static str,
-    pub(crate) has_body: bool,
+    pub(crate) way: Way,
+}
+
+impl Setting {
     /// `max_restarts`, or `max_retries`.
-    pub(crate) most: u32,
-    /// Whether the count is where the headers say.
-    pub(crate) can_count: bool,
+    pub(crate) fn most(self) -> u32 {
+        (self.way != Way::NoSpare).into()
+    }
+
+    pub(crate) fn has_body(self) -> bool {
+        self.way == Way::Body
+    }
+
+    pub(crate) fn can_count(self) -> bool {
+        self.way != Way::OtherLayout
+    }
 }
 
 pub(crate) struct Fake<'t> {
@@ -104,6 +145,7 @@ pub(crate) struct Fake<'t> {
     pub(crate) location: Cell<&'static str>,
     /// The object's `No-Vary-Search`, once it has been asked for.
     pub(crate) header: Cell<Option<&'static [u8]>>,
+    pub(crate) always_misses: Cell<bool>,
     pub(crate) is_stale: Cell<bool>,
     pub(crate) is_hit_for_miss: Cell<bool>,
     pub(crate) sets_cookie: Cell<bool>,
@@ -125,13 +167,14 @@ impl<'t> Fake<'t> {
             status: 0.into(),
             location: "".into(),
             header: None.into(),
+            always_misses: false.into(),
             is_stale: false.into(),
             is_hit_for_miss: false.into(),
             sets_cookie: false.into(),
             has_lacked_room: false.into(),
             has_restarted: false.into(),
             notes: RefCell::default(),
-            story: RefCell::default(),
+            story: Vec::with_capacity(64).into(),
         }
     }
 
@@ -197,7 +240,7 @@ impl<'a> Task<'a> for Fake<'_> {
     }
 
     fn has_body(&self) -> bool {
-        self.setting.has_body
+        self.setting.has_body()
     }
 
     fn rewrite(&self, text: Text, body: impl FnOnce(Url<'_>, &mut dyn Sink) -> Answer) -> Option<Text> {
@@ -235,36 +278,38 @@ impl<'a> Client<'a> for Fake<'_> {
     }
 
     fn set_restarts(&self, restarts: u32) {
-        if self.setting.can_count {
+        if self.setting.can_count() {
             self.count.set(restarts);
         }
     }
 
     fn can_set_restarts(&self) -> bool {
-        self.setting.can_count
+        self.setting.can_count()
     }
 
     fn has_spare_restart(&self) -> bool {
-        self.setting.most > 0
+        self.setting.most() > 0
     }
 
     fn is_under_label(&self) -> bool {
-        false
+        self.setting.way == Way::Label
     }
 
     fn is_included(&self) -> bool {
-        false
+        self.setting.way == Way::Esi
     }
 
     fn says_regex(&self) -> bool {
-        false
+        self.setting.way == Way::Regex
     }
 
     fn always_misses(&self) -> bool {
-        false
+        self.always_misses.get()
     }
 
-    fn set_always_miss(&self) {}
+    fn set_always_miss(&self) {
+        self.always_misses.set(true);
+    }
 
     fn is_stale(&self) -> bool {
         self.is_stale.get()
@@ -289,7 +334,7 @@ impl<'a> Client<'a> for Fake<'_> {
     }
 
     fn change_response(&self, _: &[&[u8]], added: &[Text]) {
-        self.location.set(added[0].get().strip_prefix("Location: ").unwrap());
+        added[0].get().strip_prefix("Location: ").inspect(|location| self.location.set(location));
     }
 
     fn reply(&self) -> Reply<Text> {
@@ -314,7 +359,7 @@ impl Backend<'_> for Fake<'_> {
     }
 
     fn prepare_retry(&self) -> Option<u32> {
-        (self.setting.most > 0 && self.setting.can_count).then(|| self.count.replace(0))
+        (self.setting.most() > 0 && self.setting.can_count()).then(|| self.count.replace(0))
     }
 
     fn restore(&self, retries: u32) {

@@ -1,17 +1,22 @@
 //! Varnish's own state machine for a visitor's request, with a site that may return anything at each step.
 
-use querystring_engine::include::{Event, Next, Note, Round, Visit};
-use querystring_engine::{Filter, Route, Routes};
+use std::hash::BuildHasher;
 
-use crate::task::{Fake, RULE, Text};
+use querystring_engine::include::{Event, Next, Note, Round, Visit};
+use querystring_engine::policy::Handle;
+use querystring_engine::{Route, Routes};
+use rustc_hash::FxBuildHasher;
+
+use crate::record::Outcome;
+use crate::task::{Fake, RULE, Text, Way};
 
 /// What a subroutine has returned, and whether that was the include.
 type Returned = (&'static str, bool);
 
 pub(crate) struct Varnish<'a, 't> {
-    routes: &'a Routes<Box<Filter>>,
+    routes: &'a Routes<Handle>,
     request: &'a Fake<'t>,
-    machine: Option<Visit<'a, Fake<'t>, Box<Filter>>>,
+    machine: Option<Visit<'a, Fake<'t>, Handle>>,
     /// The last event, if the request had no state after it.
     stateless: Option<Event>,
     /// What the site's `vcl_recv` was given, and what it made of that.
@@ -21,6 +26,10 @@ pub(crate) struct Varnish<'a, 't> {
     /// How often the site has restarted since the last replay.
     site_restarts: u32,
     unsafe_fetches: usize,
+    /// The URLs that the origin has been asked for.
+    fetched: Vec<&'static str>,
+    /// What the last replay has taken along.
+    replayed: String,
     /// The URLs that have been purged or banned, and whether the site has refused the visitor's own.
     invalidated: Vec<&'static str>,
     has_refused: bool,
@@ -36,7 +45,7 @@ fn rewritten(url: &str) -> &str {
 }
 
 impl<'a, 't> Varnish<'a, 't> {
-    pub(crate) fn run(routes: &'a Routes<Box<Filter>>, request: &'a Fake<'t>) {
+    pub(crate) fn run(routes: &'a Routes<Handle>, request: &'a Fake<'t>) -> Outcome {
         let mut varnish = Self {
             routes,
             request,
@@ -47,12 +56,14 @@ impl<'a, 't> Varnish<'a, 't> {
             hashed: "",
             site_restarts: 0,
             unsafe_fetches: 0,
+            fetched: Vec::new(),
+            replayed: String::new(),
             invalidated: Vec::new(),
             has_refused: false,
         };
         let mut step = "recv";
         for _ in 0..60 {
-            request.story.borrow_mut().push(step);
+            request.story.borrow_mut().extend([step, request.url.get().get()]);
             step = match step {
                 "recv" => varnish.recv(),
                 "hash" => varnish.lookup(),
@@ -65,10 +76,10 @@ impl<'a, 't> Varnish<'a, 't> {
                 end => return varnish.finish(end),
             };
         }
-        request.require(false, "it does not end");
+        panic!("it does not end: {:?} {:?}", request.setting, request.story);
     }
 
-    fn route(&self) -> Option<&Route<Box<Filter>>> {
+    fn route(&self) -> Option<&Route<Handle>> {
         self.routes.find(|| b"host", querystring_engine::Url::new(b"/")).0
     }
 
@@ -99,20 +110,21 @@ impl<'a, 't> Varnish<'a, 't> {
             }
             Next::Replay(replay) => {
                 request.require(
-                    !request.setting.has_body && request.setting.can_count,
+                    !request.setting.has_body() && request.setting.can_count(),
                     "it must not be replayed",
                 );
                 request.require(
                     event != Event::Hash || request.count.get() == u32::MAX,
                     "a replay from vcl_hash",
                 );
+                self.replayed = format!("{replay:?}");
                 request.roll_back();
                 (self.machine, self.site_restarts) = (Some(Visit::replaying(&replay, request)), 0);
                 request.count.set(u32::MAX);
                 ("restart", &[Event::Recv, Event::Hash, Event::Hit, Event::Miss, Event::Pass, Event::Purge])
             }
             Next::Restart => {
-                request.count.set(if request.setting.can_count { 0 } else { request.count.get() });
+                request.count.set(if request.setting.can_count() { 0 } else { request.count.get() });
                 ("restart", &[Event::Purge, Event::Deliver, Event::Synth])
             }
             Next::Pass => ("pass", &[Event::Hit, Event::Miss]),
@@ -131,9 +143,9 @@ impl<'a, 't> Varnish<'a, 't> {
     fn site(&mut self, ways: &[&'static str]) -> &'static str {
         let request = self.request;
         let may_restart =
-            !request.has_restarted.get() && !request.has_lacked_room.get() && request.setting.most > 0;
+            !request.has_restarted.get() && !request.has_lacked_room.get() && request.setting.most() > 0;
         let ways = &ways[..ways.iter().take_while(|way| may_restart || !way.contains("restart")).count()];
-        if request.setting.can_count && ways != ["lookup"] {
+        if request.setting.can_count() && ways != ["lookup"] {
             request.require(request.count.get() == self.site_restarts, "5. the count is not the site's own");
         }
         let way = request.choose(ways);
@@ -156,6 +168,7 @@ impl<'a, 't> Varnish<'a, 't> {
 
     fn recv(&mut self) -> &'static str {
         let request = self.request;
+        request.always_misses.set(request.always_misses.get() && request.count.get() > 0);
         let (action, is_ours) =
             self.call(Event::Recv, &["hash", "pass", "pipe", "purge", "accept", "refuse", "restart"]);
         if !is_ours {
@@ -164,6 +177,9 @@ impl<'a, 't> Varnish<'a, 't> {
                 request.url.set(Text::new(rewritten(self.given)));
             }
             self.site_url = request.url.get().get();
+            if request.setting.way == Way::Forced && self.given == request.setting.url {
+                request.always_misses.set(true);
+            }
             let has_banned =
                 action == "synth" && request.status.get() == 200 && request.method.get() == "PURGE";
             self.invalidated.extend(has_banned.then_some(self.site_url));
@@ -180,7 +196,8 @@ impl<'a, 't> Varnish<'a, 't> {
 
     fn lookup(&mut self) -> &'static str {
         let request = self.request;
-        let found = request.choose(&["fresh", "stale", "miss", "hit-for-miss", "hit-for-pass"]);
+        let finds = ["miss", "fresh", "stale", "hit-for-miss", "hit-for-pass"];
+        let found = request.choose(if request.always_misses.get() { &finds[..1] } else { &finds });
         request.is_stale.set(found == "stale");
         request.is_hit_for_miss.set(found == "hit-for-miss");
         request.status.set(200);
@@ -198,6 +215,7 @@ impl<'a, 't> Varnish<'a, 't> {
             "2. the site has not seen that path",
         );
         if found != "fresh" {
+            self.fetched.push(request.url.get().get());
             let has_leaked = |name| {
                 [self.given, request.url.get().get()].iter().any(|seen| seen.contains(name))
                     && !self.hashed.contains(name)
@@ -228,10 +246,11 @@ impl<'a, 't> Varnish<'a, 't> {
 
     fn reach_origin_uncached(&mut self) {
         let (request, url) = (self.request, self.request.url.get().get());
+        self.fetched.push(url);
         self.unsafe_fetches += usize::from(request.method.get() != "GET");
         // After a purge, the site's restart as a GET is for the key.
         let is_excused = request.method.get() != request.setting.method
-            || request.setting.most == 0
+            || request.setting.most() == 0
             || request.method.get() == "POST" && request.has_restarted.get();
         let has_query = url.split_once('?').map(|parts| parts.1)
             == rewritten(request.setting.url).split_once('?').map(|parts| parts.1);
@@ -271,7 +290,7 @@ impl<'a, 't> Varnish<'a, 't> {
         let request = self.request;
         let (action, is_ours) =
             self.call(Event::Deliver, &["delivered", "refuse", "restart", "roll back and restart"]);
-        request.require(request.count.get() <= request.setting.most, "Varnish would abort");
+        request.require(request.count.get() <= request.setting.most(), "Varnish would abort");
         let is_shared = request.setting.url.contains("ref")
             && !self.hashed.contains("ref")
             && request.method.get() != "PURGE";
@@ -290,7 +309,7 @@ impl<'a, 't> Varnish<'a, 't> {
         let request = self.request;
         let (action, _) = self.call(Event::Synth, &["answered", "restart"]);
         request.require(
-            action != "restart" || request.count.get() <= request.setting.most,
+            action != "restart" || request.count.get() <= request.setting.most(),
             "Varnish would drop the restart",
         );
         action
@@ -303,12 +322,14 @@ impl<'a, 't> Varnish<'a, 't> {
         let past =
             (&self.invalidated, self.has_refused, self.unsafe_fetches, self.hashed, request.status.get());
         let luck = (&request.has_restarted, &request.has_lacked_room);
-        if request.count.get() == 0 && request.is_known(format!("{rounds:?} {past:?} {luck:?}")) {
+        if request.count.get() == 0
+            && request.is_known(format!("{rounds:?} {past:?} {luck:?} {}", self.replayed))
+        {
             return "known";
-        } else if request.count.get() <= request.setting.most {
+        } else if request.count.get() <= request.setting.most() {
             return "recv";
         }
-        request.require(!request.setting.can_count, "4. too many restarts");
+        request.require(!request.setting.can_count(), "4. too many restarts");
         request.status.set(503);
         "failed"
     }
@@ -321,7 +342,7 @@ impl<'a, 't> Varnish<'a, 't> {
             .collect()
     }
 
-    fn finish(&self, end: &str) {
+    fn finish(self, end: &str) -> Outcome {
         let (request, rounds) = (self.request, self.rounds());
         request.require(rounds.is_sorted_by(|a, b| a < b), "a round is repeated");
         let counted =
@@ -333,12 +354,13 @@ impl<'a, 't> Varnish<'a, 't> {
         );
 
         let is_accepted = !self.invalidated.is_empty() && !self.has_refused && !request.has_restarted.get();
-        if is_accepted && end == "answered" && request.setting.most > 0 {
+        if is_accepted && end == "answered" && request.setting.most() > 0 {
             let sent = rewritten(request.setting.url);
             let key = self.route().map_or(sent.into(), |route| route.result(Route::key, sent.as_bytes()));
             let has = |url: &[u8]| self.invalidated.iter().any(|own| own.as_bytes() == url);
             let was_tidied = request.setting.method == "GET" && sent.contains("//");
-            let is_whole = has(&key) && (has(sent.as_bytes()) || was_tidied);
+            let is_left_alone = request.setting.way == Way::Label && sent.contains("//");
+            let is_whole = (has(&key) || is_left_alone) && (has(sent.as_bytes()) || was_tidied);
             request.require(
                 is_whole
                     || request.has_lacked_room.get() && request.setting.method != "PURGE"
@@ -346,5 +368,11 @@ impl<'a, 't> Varnish<'a, 't> {
                 "3. an object is left",
             );
         }
+        let story = FxBuildHasher.hash_one((
+            &*request.story.borrow(),
+            &*request.notes.borrow(),
+            request.status.get(),
+        ));
+        Outcome { replays: rounds, fetched: self.fetched, invalidated: self.invalidated, story }
     }
 }

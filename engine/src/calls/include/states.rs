@@ -1,5 +1,7 @@
 //! The states, the events and the answers. `transitions.rs` has all that leads from one state to another.
 
+use std::fmt::{self, Debug, Formatter};
+
 use super::keys::{Keying, Keys};
 use super::task::{Backend, Client, Reply, Round, Tally};
 use crate::calls::limits::Limit;
@@ -83,7 +85,7 @@ pub(super) struct Lookup<'a, T, F> {
 }
 
 /// The lookup that a replay for the key must come to.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Target {
     /// Fingerprints of what is looked up, with the rule and without.
     pub(super) plain: u64,
@@ -95,7 +97,7 @@ pub(super) struct Target {
 }
 
 /// What is left to do for an invalidation.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 #[expect(clippy::struct_excessive_bools, reason = "each is a step of its own")]
 pub(super) struct Invalidation {
     pub(super) for_key: bool,
@@ -111,7 +113,7 @@ pub(super) struct Invalidation {
     pub(super) is_over: bool,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) enum Purpose {
     /// Nothing has called for a replay.
     Unknown,
@@ -146,6 +148,13 @@ pub struct Replay<'a, F> {
     pub(super) routes: &'a Routes<F>,
     pub(super) errand: Errand<'a, F>,
     pub(super) carried: Option<Vec<u8>>,
+}
+
+impl<F> Debug for Replay<'_, F> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Errand { round, purpose, keying, waypoints, uncounted, has_token } = self.errand;
+        (round, purpose, keying.route.is_some(), waypoints, uncounted, has_token, &self.carried).fmt(f)
+    }
 }
 
 /// The life of a visitor's request. `F` is any pointer to a filter.

@@ -27,7 +27,7 @@ pub struct Head<T> {
 }
 
 /// A request has each round at most once, in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Round {
     /// The site's rules see the visitor's URL.
     First,
@@ -64,7 +64,7 @@ impl<T> Reply<T> {
 }
 
 /// What a lookup adds to the counters of its filter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tally {
     /// The filter's place in its policy.
     pub filter: usize,
@@ -75,7 +75,7 @@ pub struct Tally {
 }
 
 /// What is to be counted or logged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Note {
     /// A request is looked up or purged under another URL than the site's.
     UrlChanged,

@@ -10,7 +10,7 @@ use crate::query::url::Url;
 use crate::steps::criteria::FullTest;
 
 /// What the limits of a filter say of a key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Limit {
     /// `limit_params` refuses it, with this status.
     Refused(u16),
