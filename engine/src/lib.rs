@@ -24,7 +24,19 @@
 #![allow(clippy::needless_bitwise_bool)]
 
 // The floors, from the top. Each uses only those after it, and any may use options and errors.
-mod calls;
+#[doc(hidden)]
+pub mod include;
+
+#[doc(hidden)]
+pub mod policy;
+
+mod routes;
+
+mod no_vary_search;
+
+mod filter;
+
+mod limits;
 
 mod pipeline;
 
@@ -37,24 +49,20 @@ mod machine;
 mod error;
 mod options;
 
-pub use calls::builder::FilterBuilder;
-pub use calls::explain::{Decision, Explainer, Fate};
-pub use calls::filter::Filter;
-pub use calls::functions::{clean, count, querysort, remove, sort};
-#[doc(hidden)]
-pub use calls::include;
-pub use calls::listed::apply_list;
-pub use calls::no_vary_search::{Basis, Delivery, Lesson, NoVarySearch, Response};
-#[doc(hidden)]
-pub use calls::policy;
-pub use calls::single::{add, get, get_decoded, set};
-pub use calls::site::{Location, Route, Routes};
 pub use error::{Error, Quoted, Warning};
+pub use filter::Filter;
+pub use filter::builder::FilterBuilder;
+pub use filter::explain::{Decision, Explainer, Fate};
+pub use filter::functions::{clean, count, querysort, remove, sort};
+pub use filter::listed::apply_list;
+pub use filter::single::{add, get, get_decoded, set};
 #[doc(hidden)]
 pub use machine::path::VectorPath;
+pub use no_vary_search::{Basis, Delivery, Lesson, NoVarySearch, Response};
 pub use options::{Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
 /// Another name for [`Sink`].
 pub use query::sink::Sink as Host;
 pub use query::sink::{Answer, Buffer, Sink};
 pub use query::url::Url;
+pub use routes::{Location, Route, Routes};
 pub use steps::criteria::{Criterion, LoadBudget, NEWEST_EDITION};

@@ -7,7 +7,20 @@ use std::path::Path;
 use querystring_testkit::server::repository;
 
 /// From the top. Any floor may use the last two, which are plain data.
-const FLOORS: [&str; 7] = ["calls", "pipeline", "steps", "query", "machine", "error", "options"];
+const FLOORS: [&str; 12] = [
+    "include",
+    "policy",
+    "routes",
+    "no_vary_search",
+    "filter",
+    "limits",
+    "pipeline",
+    "steps",
+    "query",
+    "machine",
+    "error",
+    "options",
+];
 
 type Module = Vec<String>;
 

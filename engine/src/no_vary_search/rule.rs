@@ -1,10 +1,10 @@
 //! A header, compiled to give equivalent URLs one key.
 
 use super::header::Header;
-use crate::calls::builder::FilterBuilder;
-use crate::calls::filter::Filter;
-use crate::calls::functions::remove;
 use crate::error::Warning;
+use crate::filter::Filter;
+use crate::filter::builder::FilterBuilder;
+use crate::filter::functions::remove;
 use crate::machine::padded::{Head, Padded, Tail, WINDOW};
 use crate::machine::path::Baseline;
 use crate::machine::simd::Simd;

@@ -4,9 +4,9 @@ use std::fmt::{self, Debug, Formatter};
 
 use super::keys::{Keying, Keys};
 use super::task::{Backend, Client, Reply, Round, Tally};
-use crate::calls::limits::Limit;
-use crate::calls::no_vary_search::NoVarySearch;
-use crate::calls::site::{Route, Routes};
+use crate::limits::Limit;
+use crate::no_vary_search::NoVarySearch;
+use crate::routes::{Route, Routes};
 
 /// A subroutine on the client's side is about to run the site's rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

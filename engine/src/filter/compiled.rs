@@ -1,6 +1,6 @@
 //! Filters: options and criteria, compiled once and shared.
 
-use super::limits::{Limit, Limits};
+use crate::limits::{Limit, Limits};
 use crate::machine::padded::{Padded, Tail};
 use crate::options::{Mode, Options};
 use crate::pipeline::{self, Part, Plan, Scope, Selection, ValueRules};
@@ -11,14 +11,14 @@ use crate::steps::respell::Respelling;
 
 /// An immutable filter. Threads share it with no lock.
 pub struct Filter {
-    pub(super) plan: Plan,
-    pub(super) criteria: Option<Criteria>,
-    pub(super) limits: Option<Box<Limits>>,
+    pub(crate) plan: Plan,
+    pub(crate) criteria: Option<Criteria>,
+    pub(crate) limits: Option<Box<Limits>>,
     /// With all that its rules and `escapes` turn on.
-    pub(super) options: Options,
+    pub(crate) options: Options,
     /// Its name and its place in a policy, if it is part of one.
-    pub(super) name: Box<str>,
-    pub(super) place: usize,
+    pub(crate) name: Box<str>,
+    pub(crate) place: usize,
 }
 
 impl Filter {
@@ -72,27 +72,27 @@ impl Filter {
         self.limits.as_ref()?.of(self.without_fragment(key), self.value_rules())
     }
 
-    pub(super) fn value_rules(&self) -> Option<&ValueRules> {
+    pub(crate) fn value_rules(&self) -> Option<&ValueRules> {
         self.plan.respeller.as_ref()?.rules.as_ref()
     }
 
-    pub(super) fn respell_only(&self, scope: Scope, url: Url<'_>, sink: &mut dyn Sink) -> Answer {
+    pub(crate) fn respell_only(&self, scope: Scope, url: Url<'_>, sink: &mut dyn Sink) -> Answer {
         let (url, fragment) = if self.plan.keep_fragment { url.split_fragment() } else { (url, &[][..]) };
         let respeller = self.plan.respeller.as_deref();
         respeller.map_or(Answer::UNCHANGED, |respeller| respeller.answer(url, fragment, scope, sink))
     }
 
-    pub(super) fn respelling(&self) -> Respelling {
+    pub(crate) fn respelling(&self) -> Respelling {
         self.plan.respeller.as_ref().map(|respeller| respeller.respelling).unwrap_or_default()
     }
 
-    pub(super) fn without_fragment<'a>(&self, url: Url<'a>) -> Url<'a> {
+    pub(crate) fn without_fragment<'a>(&self, url: Url<'a>) -> Url<'a> {
         if self.plan.keep_fragment { url.split_fragment().0 } else { url }
     }
 
     /// `None` when the criteria would remove nothing in this mode.
     #[inline]
-    pub(super) fn selection(&self, mode: Mode) -> Option<Selection<'_>> {
+    pub(crate) fn selection(&self, mode: Mode) -> Option<Selection<'_>> {
         let criteria = self
             .criteria
             .as_ref()

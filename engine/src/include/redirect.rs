@@ -4,10 +4,10 @@ use std::collections::HashSet;
 use std::ops::Deref;
 
 use super::task::{Client, Text};
-use crate::calls::filter::Filter;
-use crate::calls::site::{Location, Route, Routes};
+use crate::filter::Filter;
 use crate::query::escape;
 use crate::query::url::Url;
+use crate::routes::{Location, Route, Routes};
 
 /// Whether `location` asks for nothing but another spelling of its base: it has the same path but for escapes, and no
 /// parameter that the base lacks.

@@ -1,6 +1,6 @@
 //! The campaign tags of a URL, which a cached redirect would lose.
 
-use crate::calls::filter::Filter;
+use crate::filter::Filter;
 use crate::options::{Escapes, Mode, Options};
 use crate::pipeline::{self, Respeller, Scope};
 use crate::query::escape;

@@ -1,8 +1,8 @@
 //! What a policy says. Lists are bytes as VCL gives them.
 
-use crate::calls::builder::FilterBuilder;
-use crate::calls::rules::Rule;
 use crate::error::Error;
+use crate::filter::builder::FilterBuilder;
+use crate::filter::rules::Rule;
 use crate::options::{Mode, Settings};
 
 /// Filters, and which requests each is for.

@@ -7,9 +7,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::filter::Filter;
-use super::limits::{Limits, Ration, Threshold};
+use super::compiled::Filter;
 use crate::error::{Error, Quoted};
+use crate::limits::{Limits, Ration, Threshold};
 use crate::options::{Escapes, Options, Settings, Subject, Tidy};
 use crate::pipeline::{Arrays, Defaults, Names, Plan, Respeller, ValueRule, ValueRules};
 use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, Kind, LoadBudget, Text, doubts, list};
@@ -90,24 +90,24 @@ fn within<T: TryFrom<i64>>(
 }
 
 /// The rules of one filter, checked and parsed.
-pub(super) struct Compiler {
+pub(crate) struct Compiler {
     options: Options,
-    pub(super) respelling: Respelling,
-    pub(super) entries: Vec<Entry>,
+    pub(crate) respelling: Respelling,
+    pub(crate) entries: Vec<Entry>,
     /// Each with its names.
     value_rules: Vec<(Vec<Entry>, ValueRule)>,
     defaults: Vec<(Vec<Entry>, Box<[u8]>)>,
     arrays: Vec<Entry>,
     limits: Vec<(Vec<Entry>, (usize, Consequence))>,
-    pub(super) doubts: Vec<String>,
-    pub(super) budget: LoadBudget,
+    pub(crate) doubts: Vec<String>,
+    pub(crate) budget: LoadBudget,
     /// What the entries have cost, which an addition after a build makes them cost again.
     weight: usize,
     is_built: AtomicBool,
 }
 
 impl Compiler {
-    pub(super) fn new(Settings { options, escapes, repair }: Settings, budget: LoadBudget) -> Self {
+    pub(crate) fn new(Settings { options, escapes, repair }: Settings, budget: LoadBudget) -> Self {
         Self {
             options,
             respelling: Respelling { escapes, repair, ..Respelling::default() },
@@ -124,7 +124,7 @@ impl Compiler {
     }
 
     /// On an error nothing is added.
-    pub(super) fn add(&mut self, rule: &Rule) -> Result<(), Error> {
+    pub(crate) fn add(&mut self, rule: &Rule) -> Result<(), Error> {
         match *rule {
             Rule::String { ref string, except } => {
                 self.add_text(&Text::of(Criterion::String(string))?, except)
@@ -252,7 +252,7 @@ impl Compiler {
         self.entries_of(&Text::of(criterion)?, false, Options { subject: Subject::Name, ..self.options })
     }
 
-    pub(super) fn final_options(&self) -> Options {
+    pub(crate) fn final_options(&self) -> Options {
         Options { decode: self.options.decode || self.respelling.escapes != Escapes::Keep, ..self.options }
     }
 
@@ -277,7 +277,7 @@ impl Compiler {
     }
 
     /// Compiles the rules added so far.
-    pub(super) fn filter(&self) -> Filter {
+    pub(crate) fn filter(&self) -> Filter {
         self.is_built.store(true, Relaxed);
         let (options, respelling) = (self.final_options(), self.respelling);
         let mut plan = Plan::new(options);

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::filter::Filter;
+use super::compiled::Filter;
 use crate::options::{Escapes, Mode, Options};
 use crate::pipeline::{self, Arrays, Form, Part, Plan, Respeller, Scope, Step};
 use crate::query::sink::{Buffer, Writer};
@@ -155,6 +155,6 @@ impl Filter {
     }
 }
 
-pub(super) fn respelled(respeller: Option<&Respeller>, scope: Scope, url: Url<'_>) -> Vec<u8> {
+pub(crate) fn respelled(respeller: Option<&Respeller>, scope: Scope, url: Url<'_>) -> Vec<u8> {
     pipeline::with_respelled(respeller, scope, url, &mut Buffer::default(), |url| url.bytes.to_vec())
 }

@@ -12,11 +12,11 @@ use super::task::{
     Backend, Client, Note, Reply, Round, Tally, Task, Text, is_custom, is_get_or_head, is_post_or_kin,
     is_redirect, same,
 };
-use crate::calls::filter::Filter;
-use crate::calls::limits::Limit;
-use crate::calls::site::{Location, Route, Routes};
+use crate::filter::Filter;
+use crate::limits::Limit;
 use crate::options::Mode;
 use crate::query::sink::Answer;
+use crate::routes::{Location, Route, Routes};
 
 impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// Takes a request that has no state through `event`, if it still needs none. Most are fresh hits on a URL with no

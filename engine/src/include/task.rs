@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::calls::limits::Limit;
-use crate::calls::no_vary_search::{Delivery, Lesson};
+use crate::limits::Limit;
+use crate::no_vary_search::{Delivery, Lesson};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
 

@@ -1,7 +1,7 @@
 //! Why each parameter stays or goes, with the criterion that says so.
 
 use super::causes::{Cause, Change, respelled};
-use super::filter::Filter;
+use super::compiled::Filter;
 use crate::options::Mode;
 use crate::pipeline::Scope;
 use crate::query::url::{Param, Url};
@@ -43,7 +43,7 @@ pub enum Fate {
 }
 
 impl Explainer {
-    pub(super) fn new(filter: Filter, entries: &[Entry]) -> Self {
+    pub(crate) fn new(filter: Filter, entries: &[Entry]) -> Self {
         let options = filter.options;
         let (exceptions, others): (Vec<&Entry>, _) = entries.iter().partition(|entry| entry.except);
         let alone = |entry: &Entry| {

@@ -8,10 +8,10 @@
 mod data;
 mod draft;
 
-pub use super::causes::{Cause, Change};
-pub use super::limits::Limit;
-pub use super::rules::Rule;
-pub use super::site::split_authority;
+pub use crate::filter::causes::{Cause, Change};
+pub use crate::filter::rules::Rule;
+pub use crate::limits::Limit;
 pub use crate::options::Settings;
+pub use crate::routes::split_authority;
 pub use data::{Definition, Leave, Policy, Routing, Use};
 pub use draft::{Compiled, Draft, Handle};

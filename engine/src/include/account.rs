@@ -6,10 +6,10 @@ use std::ops::Deref;
 
 use super::states::{Lookup, Stage, Visit};
 use super::task::{Client, Round, Text};
-use crate::calls::causes::Cause;
-use crate::calls::filter::Filter;
-use crate::calls::site::{Route, Routes};
+use crate::filter::Filter;
+use crate::filter::causes::Cause;
 use crate::query::url::{Param, Url};
+use crate::routes::{Route, Routes};
 
 /// What the include has done with a request.
 pub struct Account<'a> {

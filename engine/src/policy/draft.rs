@@ -6,12 +6,12 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashMap;
 
 use super::data::{Definition, Leave, Policy, Routing, Use};
-use crate::calls::filter::Filter;
-use crate::calls::no_vary_search::NoVarySearch;
-use crate::calls::rules::{Compiler, Rule};
-use crate::calls::site::{Route, Routes};
 use crate::error::Error;
+use crate::filter::Filter;
+use crate::filter::rules::{Compiler, Rule};
+use crate::no_vary_search::NoVarySearch;
 use crate::options::Settings;
+use crate::routes::{Route, Routes};
 use crate::steps::criteria::LoadBudget;
 
 /// What each copy of a rule weighs beyond its criteria, so that filters that add each other cannot grow for ever.

@@ -1,7 +1,7 @@
 //! One filter for a program, a method for each rule.
 
+use super::compiled::Filter;
 use super::explain::Explainer;
-use super::filter::Filter;
 use super::rules::{Compiler, Rule};
 use crate::error::Error;
 use crate::options::{Escapes, Options, Tidy};
@@ -37,7 +37,7 @@ impl FilterBuilder {
         self
     }
 
-    pub(super) fn add_rule(&mut self, rule: &Rule) -> Result<(), Error> {
+    pub(crate) fn add_rule(&mut self, rule: &Rule) -> Result<(), Error> {
         self.0.add(rule)
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use super::location::{Location, split_port};
-use crate::calls::filter::Filter;
+use crate::filter::Filter;
 use crate::options::{Escapes, Mode};
 use crate::pipeline::Scope;
 use crate::query::sink::{Answer, Buffer, Sink};

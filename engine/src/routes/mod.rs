@@ -1,12 +1,12 @@
-//! A site: which filter serves which requests, and what becomes of the origin's redirects.
+//! Which filter serves which requests, and what becomes of the origin's redirects.
 
 mod lists;
 mod location;
 mod reach;
 mod route;
-mod routes;
+mod table;
 mod tags;
 
 pub use location::{Location, split_authority};
 pub use route::Route;
-pub use routes::Routes;
+pub use table::Routes;

@@ -7,11 +7,11 @@ use std::ops::Deref;
 use rustc_hash::FxBuildHasher;
 
 use super::task::{Client, Task, Text};
-use crate::calls::filter::Filter;
-use crate::calls::no_vary_search::{Basis, NoVarySearch};
-use crate::calls::site::{Route, Routes};
+use crate::filter::Filter;
 use crate::machine::path::has_byte;
+use crate::no_vary_search::{Basis, NoVarySearch};
 use crate::query::url::Url;
+use crate::routes::{Route, Routes};
 
 /// What the routes make of the site's URL.
 pub(super) struct Keys<'a, T, F> {
