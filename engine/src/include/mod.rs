@@ -7,11 +7,16 @@
 //! This is the module's own interface. It may change in any release.
 
 mod account;
+mod answer;
+mod fetch;
+mod invalidation;
 mod keys;
+mod lookup;
 mod redirect;
+mod start;
 mod states;
 mod task;
-mod transitions;
+mod visit;
 
 pub use account::Account;
 pub use states::{Event, Fetch, FetchEvent, FetchNext, Next, Replay, Visit};
