@@ -48,9 +48,12 @@ impl FilterObject {
         unsafe { self.site.as_ref() }
     }
 
-    /// The compiled filter, for the present call only. `None` if the call has failed.
+    /// Runs `body` on the compiled filter. `None` if the call has failed.
     #[inline]
-    pub(crate) fn filter(&self, call: &Call<'_>) -> Option<&Filter> {
-        self.handle.get().or_else(|| self.site().unfinished(call, self.place))
+    pub(crate) fn with_filter<T>(&self, call: &Call<'_>, body: impl FnOnce(&Filter) -> T) -> Option<T> {
+        match self.handle.get() {
+            Some(filter) => Some(body(filter)),
+            None => self.site().with_unfinished(call, self.place, body),
+        }
     }
 }

@@ -4,6 +4,8 @@
 //! neighbour that the context also points to, has shown that it is where the headers said.
 
 use std::ffi::c_uint;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{ptr, slice};
 
 use querystring_engine::include::Head;
@@ -29,7 +31,17 @@ impl<'a> Request<'a> {
     /// Varnish aborts if `vcl_deliver` ends with a count above `max_restarts`.
     #[inline]
     pub(super) unsafe fn write_repeats(self, count: u32) -> bool {
-        let fields = self.ctx.fields();
+        let place = self.place_of_repeats();
+        // SAFETY: only this thread uses the struct.
+        place.inspect(|place| unsafe { place.write(count) }).is_some()
+    }
+
+    /// `None` unless the count is where the headers said.
+    #[inline]
+    fn place_of_repeats(self) -> Option<*mut c_uint> {
+        /// For a visitor's request and for a fetch. One process has one layout.
+        static IS_PROVEN: [AtomicBool; 2] = [const { AtomicBool::new(false) }; 2];
+        let (fields, is_proven) = (self.ctx.fields(), &IS_PROVEN[usize::from(self.is_backend)]);
         // SAFETY: the struct is there, and only this thread uses it. In any layout the place is inside it.
         unsafe {
             let place: *mut c_uint = if self.is_backend {
@@ -37,10 +49,14 @@ impl<'a> Request<'a> {
             } else {
                 (&raw mut (*fields.req).restarts).cast()
             };
-            let earlier = place.replace(!count);
-            let is_there = self.repeats() == !count;
-            place.write(if is_there { count } else { earlier });
-            is_there
+            // Nothing is written until all that can be read agrees. Many fields are 0, so only a write can prove it.
+            if !is_proven.load(Relaxed) && self.pristine().is_some() && place.read() == self.repeats() {
+                let count = place.read();
+                place.write(!count);
+                is_proven.store(self.repeats() == !count, Relaxed);
+                place.write(count);
+            }
+            is_proven.load(Relaxed).then_some(place)
         }
     }
 
@@ -96,7 +112,7 @@ impl<'a> Request<'a> {
     /// Whether all that a replay needs is in its place.
     #[inline]
     pub(crate) fn has_known_layout(self) -> bool {
-        self.pristine().is_some() && self.set_repeats(self.repeats())
+        self.place_of_repeats().is_some()
     }
 
     /// The request before any VCL of this side ran.

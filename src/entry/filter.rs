@@ -90,7 +90,7 @@ fn filtered(
 ) -> VclString {
     let string = method(ctx, object, name, |object, call| {
         call.string(url, |url, sink| {
-            object.filter(call).map_or(Answer::Unset, |filter| run(filter, url, mode, sink))
+            object.with_filter(call, |filter| run(filter, url, mode, sink)).unwrap_or(Answer::Unset)
         })
     });
     string.unwrap_or(VclString::UNSET)
@@ -121,7 +121,7 @@ fn count(
     url: Option<VclString>,
 ) -> usize {
     let count = method(ctx, object, name, |object, call| {
-        call.with_url(url, |url, sink| Some(object.filter(call)?.count(url, sink)))
+        call.with_url(url, |url, sink| object.with_filter(call, |filter| filter.count(url, sink)))
     });
     count.flatten().unwrap_or(0)
 }

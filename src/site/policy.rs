@@ -2,9 +2,9 @@
 
 use std::cell::UnsafeCell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use querystring_engine::policy::{Draft, Handle, Routing};
 use querystring_engine::{Error, Filter, Routes};
@@ -16,8 +16,8 @@ use crate::counters::FilterCounters;
 
 /// Only `vcl_init` writes to the cells. That runs on one thread, before any worker can see the VCL.
 pub struct Site {
-    /// Gone once `vcl_init` has ended.
-    draft: UnsafeCell<Option<Draft>>,
+    /// Gone once `vcl_init` has ended. No request takes the lock.
+    draft: Mutex<Option<Draft>>,
     /// Empty until then.
     routes: UnsafeCell<Routes<Handle>>,
     counters: UnsafeCell<FilterCounters>,
@@ -31,8 +31,9 @@ pub struct Site {
 impl AtTaskEnd for Site {
     fn task_has_ended(&self, ctx: Option<Context<'_>>) {
         let finish = || {
+            let draft = self.draft().take()?;
             // SAFETY: still in `vcl_init`, where no other call is under way.
-            let (draft, routes) = unsafe { ((*self.draft.get()).take()?, &mut *self.routes.get()) };
+            let routes = unsafe { &mut *self.routes.get() };
             Some(draft.check().map(|()| *routes = draft.finish().routes))
         };
         if let Some(call) = ctx.map(|ctx| Call::function(ctx, "compile")) {
@@ -49,7 +50,7 @@ impl Site {
     /// The caller keeps the box until the VCL is discarded.
     pub(crate) fn new() -> Box<Self> {
         Box::new(Self {
-            draft: UnsafeCell::new(Some(Draft::default())),
+            draft: Mutex::new(Some(Draft::default())),
             routes: UnsafeCell::new(Draft::default().finish().routes),
             counters: UnsafeCell::default(),
             late_fault: OnceLock::new(),
@@ -60,6 +61,10 @@ impl Site {
 
     pub(crate) fn discard(self, ctx: Context<'_>) {
         self.counters.into_inner().give_back(ctx);
+    }
+
+    fn draft(&self) -> MutexGuard<'_, Option<Draft>> {
+        self.draft.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn note_include(&self) {
@@ -92,9 +97,8 @@ impl Site {
         what: &str,
         change: impl FnOnce(&mut Draft) -> Option<Result<T, Error>>,
     ) -> Option<T> {
-        // SAFETY: the cell is touched only in `vcl_init`, where no other call is under way.
-        let Some(draft) = call.ctx.is_in_init().then(|| unsafe { (*self.draft.get()).as_mut() }).flatten()
-        else {
+        let mut guard = call.ctx.is_in_init().then(|| self.draft());
+        let Some(draft) = guard.as_mut().and_then(|draft| draft.as_mut()) else {
             call.fail(format_args!("{what} in vcl_init"));
             return None;
         };
@@ -136,14 +140,19 @@ impl Site {
         });
     }
 
-    /// A filter that is used before `vcl_init` has ended, for the present call only.
+    /// Runs `body` on a filter that is used before `vcl_init` has ended.
     #[cold]
-    pub(crate) fn unfinished(&self, call: &Call<'_>, filter: usize) -> Option<&Filter> {
-        // SAFETY: the cell is touched only in `vcl_init`, and never while another call holds such a reference.
-        let draft = call.ctx.is_in_init().then(|| unsafe { (*self.draft.get()).as_mut() }).flatten();
+    pub(crate) fn with_unfinished<T>(
+        &self,
+        call: &Call<'_>,
+        filter: usize,
+        body: impl FnOnce(&Filter) -> T,
+    ) -> Option<T> {
+        let mut guard = call.ctx.is_in_init().then(|| self.draft());
+        let draft = guard.as_mut().and_then(|draft| draft.as_mut());
         if draft.is_none() {
             call.fail("the filter could not be compiled");
         }
-        Some(draft?.so_far(filter))
+        Some(body(draft?.so_far(filter)))
     }
 }
