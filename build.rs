@@ -15,17 +15,7 @@ use std::{env, fs};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// All that decides how the module behaves.
-const SOURCES: [&str; 9] = [
-    "vmod.vcc",
-    "counters.vsc",
-    "replays.vsc",
-    "filters.vsc",
-    "build.rs",
-    "build",
-    "Cargo.lock",
-    "src",
-    "engine/src",
-];
+const SOURCES: [&str; 6] = ["vmod.vcc", "build.rs", "build", "Cargo.lock", "src", "engine/src"];
 
 fn main() {
     if let Err(problem) = build() {
@@ -48,9 +38,9 @@ fn build() -> Result<()> {
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let include = pkg_config::get_variable("varnishapi", "pkgincludedir")?;
     run_tool("vmodtool", &[], "vmod.vcc", "vmod.vcc", &out)?;
-    run_tool("vsctool", &["-c", "-h"], "counters.vsc", "VSC_querystring.vsc", &out)?;
-    for segment in ["replays", "filters"] {
-        run_tool("vsctool", &["-c", "-h"], &format!("{segment}.vsc"), &format!("VSC_{segment}.vsc"), &out)?;
+    for segment in bindings::SEGMENTS {
+        let source = format!("src/counters/{segment}.vsc");
+        run_tool("vsctool", &["-c", "-h"], &source, &format!("VSC_{segment}.vsc"), &out)?;
         share_the_prefix(&out, segment)?;
     }
     mark_this_build(&out)?;
@@ -135,9 +125,7 @@ fn compile_tables(out: &Path, include: &str) -> Result<()> {
     // up, and the linker points that name at the C table.
     cc::Build::new()
         .file(out.join("vcc_if.c"))
-        .file(out.join("VSC_querystring.c"))
-        .file(out.join("VSC_replays.c"))
-        .file(out.join("VSC_filters.c"))
+        .files(bindings::SEGMENTS.map(|segment| out.join(format!("VSC_{segment}.c"))))
         .include(out)
         .include(include)
         .define("Vmod_querystring_Data", "querystring_vmod_data")

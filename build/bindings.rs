@@ -7,16 +7,10 @@ use bindgen::callbacks::{ItemInfo, ParseCallbacks};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const HEADERS: [&str; 8] = [
-    "vcl.h",
-    "vsb.h",
-    "vrt_obj.h",
-    "vmod_abi.h",
-    "vcc_if.h",
-    "VSC_querystring.h",
-    "VSC_replays.h",
-    "VSC_filters.h",
-];
+const HEADERS: [&str; 5] = ["vcl.h", "vsb.h", "vrt_obj.h", "vmod_abi.h", "vcc_if.h"];
+
+/// The `.vsc` files in `src/counters`.
+pub(crate) const SEGMENTS: [&str; 4] = ["querystring", "replays", "lost_hits", "filters"];
 
 /// Each `cfg`, with the header and the text that show it.
 const ABILITIES: [(&str, &str, &str); 8] = [
@@ -61,8 +55,9 @@ pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
     // Until a request had limits of its own, they were only in varnishd's parameters.
     let first =
         if has("cache/cache.h", "\tmax_restarts;")? { "cache/cache.h" } else { "cache/cache_varnishd.h" };
-    let includes: Vec<String> =
-        [first].iter().chain(&HEADERS).map(|name| format!("#include \"{name}\"\n")).collect();
+    let headers = [first].into_iter().chain(HEADERS).map(String::from);
+    let headers = headers.chain(SEGMENTS.map(|segment| format!("VSC_{segment}.h")));
+    let includes: Vec<String> = headers.map(|name| format!("#include \"{name}\"\n")).collect();
     let bindings = bindgen::builder()
         .header_contents("bindings.h", &includes.concat())
         .clang_args([format!("-I{include}"), format!("-I{}", out.display())])
@@ -72,14 +67,14 @@ pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
         .generate_comments(false)
         .allowlist_type("arg_vmod_querystring_.*|vmod_.*_arg|vcl_event_e|oc_flags")
         .allowlist_var("enum_vmod_querystring_.*|vmod_enum_.*|VCL_(MET|RET)_.*|VMOD_ABI_Version")
-        .allowlist_var("(VMOD_PRIV_METHODS|HTTP|OBJCORE)_MAGIC|HTTP_HDR_.*|VSB_FINISHED|BS_NONE|cache_param")
+        .allowlist_var(
+            "(VMOD_PRIV_METHODS|HTTP|OBJCORE)_MAGIC|HTTP_HDR_.*|VSB_FINISHED|BS_[A-Z]*|cache_param",
+        )
         .allowlist_function("VRT_(fail|priv_task(_get)?|GetHdr|Rollback|handling|handled|synth)")
         .allowlist_function("VRT_(r_((be)?req|(be)?resp|obj)_[a-z_]*|l_bereq_.*_timeout)")
         .allowlist_function("VRT_l_(beresp_uncacheable|req_hash_always_miss|resp_status)")
         .allowlist_function("http_(CollectHdr|GetHdr|SetH|SetHeader|Unset)")
-        .allowlist_function(
-            "WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_(querystring|replays|filters)_.*",
-        )
+        .allowlist_function("WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_[a-z_]*_(New|Destroy)")
         .allowlist_function("VRT_VSM_Cluster_(New|Destroy)|VRT_VSC_Overhead|VSB_cat")
         .generate()?;
     Ok(bindings.write_to_file(out.join("bindings.rs"))?)

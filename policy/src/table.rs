@@ -118,8 +118,8 @@ table! {
     Use {
         r#use(
             paths: Text = "*", mode: Mode = Mode::Drop, hosts: Text = "*", key_only: bool = false,
-            return_tags: bool = true, tag_hosts: Text = ""
-        ) <=> { Use { paths, mode, hosts, key_only, return_tags, tag_hosts } }
+            return_tags: bool = true, tag_hosts: Text = "", replay_hits: bool = false
+        ) <=> { Use { paths, mode, hosts, key_only, return_tags, tag_hosts, replay_hits } }
     }
     Steer {
         r#use(paths: Text = "*", hosts: Text = "*") <=> { Steer { paths, hosts } }

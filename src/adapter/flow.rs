@@ -18,6 +18,7 @@ use crate::bindings::{
 #[derive(Clone, Copy)]
 pub(crate) enum Return<'a> {
     Restart,
+    Hash,
     Pass,
     Purge,
     Synth(Reply<Text<'a>>),
@@ -38,6 +39,7 @@ impl<'a> Context<'a> {
             Return::Restart => {
                 (bindings::VCL_RET_RESTART, RECV | HIT | MISS | PASS | PURGE | DELIVER | SYNTH)
             }
+            Return::Hash => (bindings::VCL_RET_HASH, RECV),
             Return::Pass => (bindings::VCL_RET_PASS, HIT | MISS),
             Return::Purge => (bindings::VCL_RET_PURGE, RECV),
             Return::Synth(_) => (bindings::VCL_RET_SYNTH, HIT | MISS | PASS | PIPE | PURGE | DELIVER),

@@ -4,14 +4,26 @@
 //! neighbour that the context also points to, has shown that it is where the headers said.
 
 use std::ffi::c_uint;
+use std::marker::PhantomData;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{ptr, slice};
 
 use querystring_engine::include::Head;
 
+use super::context::Context;
 use super::message::{HeaderName, Request, Text};
 use crate::bindings::{self, HTTP_HDR_FIRST, HTTP_HDR_METHOD, HTTP_HDR_URL, http};
+
+/// A fragment's context, with the top request in the place of its own.
+pub(crate) struct Top<'a>(bindings::vrt_ctx, PhantomData<Context<'a>>);
+
+impl Top<'_> {
+    pub(crate) fn request(&self) -> Request<'_> {
+        // SAFETY: it is a copy of a live context, and not null.
+        Request { ctx: unsafe { Context::from_raw(&raw const self.0).unwrap_unchecked() }, is_backend: false }
+    }
+}
 
 impl<'a> Request<'a> {
     /// The site's restarts, or for a fetch its retries.
@@ -84,12 +96,18 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// Tells a visitor's request from others, also over a restart. With another layout it does that less well.
-    #[inline]
-    pub(crate) fn identity(self) -> (usize, u64) {
-        let request = self.ctx.fields().req;
-        // SAFETY: the struct is there if the pointer is, and the time is only compared.
-        (request.addr(), unsafe { request.as_ref() }.map_or(0, |request| request.t_first.to_bits()))
+    /// For an ESI fragment, the request that it is part of.
+    pub(crate) fn top(self) -> Option<Top<'a>> {
+        let fields = self.ctx.fields();
+        // SAFETY: `top` stands between two fields that have been found in their places, and outlasts its fragments.
+        unsafe {
+            let top = self.has_known_layout().then(|| (*fields.req).top.as_ref())??;
+            #[cfg(has_first_vcl)]
+            let top = top.topreq.as_ref()?;
+            let copy =
+                bindings::vrt_ctx { req: ptr::from_ref(top).cast_mut(), http_req: top.http, ..*fields };
+            (top.http == fields.http_req_top).then_some(Top(copy, PhantomData))
+        }
     }
 
     /// The copy that Varnish keeps for a rollback.
@@ -146,6 +164,20 @@ impl<'a> Request<'a> {
             #[cfg(not(has_body_status_struct))]
             let none = bindings::REQ_BODY_NONE;
             (&raw const (*self.ctx.fields().req).req_body_status).read_volatile() != none
+        }
+    }
+
+    /// Whether the visitor has sent a body that nothing has read yet.
+    pub(crate) fn has_unread_body(self) -> bool {
+        // SAFETY: the struct is there, and the status is only compared.
+        unsafe {
+            #[cfg(has_body_status_struct)]
+            let unread =
+                [bindings::BS_LENGTH.as_ptr(), bindings::BS_CHUNKED.as_ptr(), bindings::BS_EOF.as_ptr()];
+            #[cfg(not(has_body_status_struct))]
+            let unread = [bindings::REQ_BODY_WITH_LEN, bindings::REQ_BODY_WITHOUT_LEN];
+            !self.is_backend
+                && unread.contains(&(&raw const (*self.ctx.fields().req).req_body_status).read_volatile())
         }
     }
 

@@ -27,8 +27,8 @@ impl HeaderName {
     }
 }
 
-/// A C string that stays as it is until its task ends or is rolled back. Two are equal if they are the very same one.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// A C string that stays as it is until its task ends or is rolled back.
+#[derive(Clone, Copy)]
 pub(crate) struct Text<'a>(NonNull<c_char>, PhantomData<&'a CStr>);
 
 impl<'a> Text<'a> {
@@ -63,7 +63,7 @@ impl<'a> Text<'a> {
 /// `req` or `bereq`, in a context that has it.
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
-    pub(super) ctx: Context<'a>,
+    pub(crate) ctx: Context<'a>,
     pub(super) is_backend: bool,
 }
 
@@ -145,10 +145,10 @@ impl<'a> Request<'a> {
         !self.is_backend && unsafe { bindings::VRT_r_req_is_hitmiss(self.ctx.raw()) } != 0
     }
 
-    /// Whether it is for an ESI include.
+    /// Whether it is for an ESI fragment.
+    #[inline]
     pub(crate) fn is_included(self) -> bool {
-        // SAFETY: the message is there.
-        !self.is_backend && unsafe { bindings::VRT_r_req_esi_level(self.ctx.raw()) } > 0
+        !self.is_backend && self.ctx.fields().http_req_top != self.message()
     }
 
     pub(crate) fn always_misses(self) -> bool {

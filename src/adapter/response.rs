@@ -9,6 +9,9 @@ use super::layout::header_lines;
 use super::message::{HeaderName, Text};
 use crate::bindings::{self, gethdr_e};
 
+/// Varnish adds times up in another order.
+const ROUNDING: f64 = 1e-5;
+
 /// A context in `vcl_deliver`.
 #[derive(Clone, Copy)]
 pub(crate) struct Resp<'a>(Context<'a>);
@@ -88,8 +91,6 @@ impl<'a> Context<'a> {
     /// Whether this is `vcl_hit`, on an object that has outlived its own time to live or the request's.
     #[inline]
     pub(crate) fn is_stale_hit(self) -> bool {
-        /// Varnish adds the times up in another order.
-        const ROUNDING: f64 = 1e-5;
         // SAFETY: VCL may read these in this subroutine.
         self.0.method == bindings::VCL_MET_HIT
             && unsafe {
@@ -121,6 +122,18 @@ impl<'a> Resp<'a> {
     pub(crate) fn header_lines(self) -> Vec<Text<'a>> {
         // SAFETY: this subroutine has a response.
         unsafe { header_lines(self.0.fields().http_resp) }
+    }
+
+    /// A lookup passes over an object that was given no time to live.
+    pub(crate) fn is_stored(self) -> bool {
+        let ctx = self.0.raw();
+        // SAFETY: VCL may read these in this subroutine.
+        unsafe {
+            let left = bindings::VRT_r_obj_ttl(ctx);
+            bindings::VRT_r_obj_uncacheable(ctx) == 0
+                && left + bindings::VRT_r_obj_age(ctx) > ROUNDING
+                && left + bindings::VRT_r_obj_grace(ctx) > 0.0
+        }
     }
 
     /// In this subroutine, an object's times are counted from the context's present.

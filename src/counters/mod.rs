@@ -15,20 +15,25 @@ use std::sync::{Mutex, PoisonError};
 
 pub(crate) use self::filters::{FilterCounters, count_for};
 use self::lender::Lender;
-use crate::bindings::{self, VSC_querystring, VSC_replays, vsc_seg};
+use crate::bindings::{self, VSC_lost_hits, VSC_querystring, VSC_replays, vsc_seg};
 
 pub(crate) static COUNTERS: Segment =
     Segment::new(c"vmod_querystring_counters_1", vmod_querystring_counters_1);
 pub(crate) static REPLAYS: Segment =
     Segment::new(c"vmod_querystring_counters_2", vmod_querystring_counters_2);
+pub(crate) static LOST_HITS: Segment =
+    Segment::new(c"vmod_querystring_counters_4", vmod_querystring_counters_4);
 
-/// Adds one to a field of `counters.vsc`, or of `replays.vsc`.
+/// Adds one to a field of `querystring.vsc`, or of the file that is named.
 macro_rules! count {
     ($field:ident) => {
         $crate::counters::count!(COUNTERS, VSC_querystring, $field)
     };
     (replays, $field:ident) => {
         $crate::counters::count!(REPLAYS, VSC_replays, $field)
+    };
+    (lost_hits, $field:ident) => {
+        $crate::counters::count!(LOST_HITS, VSC_lost_hits, $field)
     };
     ($segment:ident, $fields:ident, $field:ident) => {{
         let offset = std::mem::offset_of!($crate::bindings::$fields, $field);
@@ -64,6 +69,7 @@ macro_rules! lend {
 }
 lend!(vmod_querystring_counters_1, VSC_querystring, VSC_querystring_New, VSC_querystring_Destroy);
 lend!(vmod_querystring_counters_2, VSC_replays, VSC_replays_New, VSC_replays_Destroy);
+lend!(vmod_querystring_counters_4, VSC_lost_hits, VSC_lost_hits_New, VSC_lost_hits_Destroy);
 
 /// The counters of one `.vsc` file.
 pub(crate) struct Segment {
@@ -114,9 +120,11 @@ impl Segment {
 pub(crate) fn on_load() {
     COUNTERS.borrow();
     REPLAYS.borrow();
+    LOST_HITS.borrow();
 }
 
 pub(crate) fn on_discard() {
     COUNTERS.give_back();
     REPLAYS.give_back();
+    LOST_HITS.give_back();
 }

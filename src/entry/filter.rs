@@ -64,6 +64,7 @@ extern "C" fn vmod_filter_use(
     key_only: c_uint,
     return_tags: c_uint,
     tag_hosts: VclString,
+    replay_hits: c_uint,
 ) {
     method(ctx, object, "use", |object, call| {
         object.site().route(call, |draft| {
@@ -74,6 +75,7 @@ extern "C" fn vmod_filter_use(
                 key_only: key_only != 0,
                 return_tags: return_tags != 0,
                 tag_hosts: tag_hosts.to_vec()?,
+                replay_hits: replay_hits != 0,
             };
             Some(draft.route(Routing::Use(object.place, arguments)))
         });

@@ -4,18 +4,17 @@
 mod policy;
 mod progress;
 mod task;
-mod trail;
 
 use std::cell::RefCell;
 use std::ptr;
 
-use querystring_engine::include::{Account, Event, Fetch, FetchEvent, FetchNext, Next, Visit};
+use querystring_engine::include::{Account, Event, Fetch, FetchEvent, FetchNext, Next, Text as _, Visit};
 use querystring_engine::policy::Handle;
 
 pub use self::policy::Site;
 use self::progress::Progress;
 use self::task::Transaction;
-use crate::adapter::{AtTaskEnd, Context, Return, Text};
+use crate::adapter::{AtTaskEnd, Context, Request, Return, Text};
 use crate::bindings as varnish;
 use crate::call::Call;
 use crate::counters::count;
@@ -38,7 +37,7 @@ impl<M> AtTaskEnd for State<'_, M> {
 #[inline]
 pub(crate) fn hook<'a>(site: &'a Site, call: &Call<'a>) {
     let Some(request) = call.ctx.request() else { return site.note_include() };
-    let task = Transaction { call: *call, request, counters: site.counters() };
+    let task = Transaction { call: *call, request, site };
     let event = match call.ctx.subroutine() {
         varnish::VCL_MET_RECV => Event::Recv,
         varnish::VCL_MET_HASH => Event::Hash,
@@ -63,7 +62,7 @@ pub(crate) fn explain<'a>(site: &'a Site, call: &Call<'a>) -> Option<Text<'a>> {
         call.fail("it can only be called on the client's side");
         return None;
     };
-    let task = Transaction { call: *call, request, counters: site.counters() };
+    let task = Transaction { call: *call, request, site };
     let account = match kept_visit(site, call.ctx) {
         Some(state) => state.machine.borrow().account(&task),
         None if site.has_include() => Account::foreseen(site.routes(), &task),
@@ -84,33 +83,43 @@ fn kept_visit<'a>(site: &'a Site, ctx: Context<'a>) -> Option<&'a VisitState<'a>
 #[inline]
 fn drive_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) {
     let ctx = task.call.ctx;
+    if event == Event::Recv && task.request.is_included() {
+        show_site_url_in_top(site, task.request);
+    }
     let mut state = kept_visit(site, ctx);
     if state.is_none() {
-        let earlier = trail::take(task.request);
-        if Visit::goes_on_without_state(site.routes(), earlier, event, task) {
-            trail::leave(task.request, event);
-            return site.watch.note(ctx.subroutine());
+        if Visit::goes_on_without_state(site.routes(), event, task) {
+            return site.watch.note_delivery(ctx.subroutine());
         }
-        state = begin_visit(site, earlier, event, task);
+        state = begin_visit(site, event, task);
     }
     if let Some(state) = state {
         carry_out(site, step(state, event, task), task);
     }
 }
 
+/// No subroutine runs between the top request's `vcl_deliver` and its ESI fragments, so the first fragment does this.
 #[inline(never)]
-fn begin_visit<'a>(
-    site: &'a Site,
-    earlier: Option<Event>,
-    event: Event,
-    task: &Transaction<'a>,
-) -> Option<&'a VisitState<'a>> {
-    // A failure has rolled the request back, and may have been for lack of workspace.
-    if event == Event::Synth && !task.call.ctx.has_room_for(2 * size_of::<VisitState>()) {
-        return None;
+fn show_site_url_in_top(site: &Site, fragment: Request<'_>) {
+    let Some(top) = fragment.top() else { return };
+    let top = top.request();
+    // SAFETY: the top request is being delivered, so nothing changes its state.
+    let visit =
+        kept_visit(site, top.ctx).and_then(|state| unsafe { state.machine.try_borrow_unguarded() }.ok());
+    if let Some([shown, sites]) = visit.and_then(Visit::urls_for_fragments)
+        && !shown.is(sites)
+        && top.url().is(shown)
+    {
+        top.set_url(sites);
     }
-    let state = keep(site, &task.call, Visit::new(site.routes(), earlier, event, task))?;
-    state.progress.begin_after(state.machine.borrow().began_after());
+}
+
+#[inline(never)]
+fn begin_visit<'a>(site: &'a Site, event: Event, task: &Transaction<'a>) -> Option<&'a VisitState<'a>> {
+    let state = keep(site, &task.call, Visit::new(site.routes(), event, task))?;
+    if event != Event::Recv && Visit::may_begin_late(site.routes(), task) {
+        state.progress.begin_in(task.call.ctx);
+    }
     Some(state)
 }
 
@@ -145,6 +154,7 @@ fn carry_out<'a>(site: &'a Site, next: Next<'a, Transaction<'a>, Handle>, task: 
             task.request.set_repeats(0);
             ctx.end_with(Return::Restart);
         }
+        Next::Hash => ctx.end_with(Return::Hash),
         Next::Pass => ctx.end_with(Return::Pass),
         Next::Purge => ctx.end_with(Return::Purge),
         Next::Synth(reply) => ctx.end_with(Return::Synth(reply)),

@@ -9,8 +9,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::UNIX_EPOCH;
 
-use querystring_engine::include::Event;
-
 use crate::adapter::{Context, Request, log_error_alone};
 use crate::bindings::{
     VCL_MET_BACKEND_FETCH as BACKEND_FETCH, VCL_MET_BACKEND_RESPONSE as BACKEND_RESPONSE,
@@ -38,8 +36,19 @@ pub(super) struct Watch {
     /// A task that fails ends early too, so that is suspect only until one has finished.
     has_delivered: AtomicBool,
     has_fetched: AtomicBool,
-    /// When a label was last reported.
-    label_minute: AtomicU64,
+    labels: OnceAMinute,
+    pub(super) missed_invalidations: OnceAMinute,
+}
+
+/// Keeps a record that strangers can provoke from filling the log.
+#[derive(Default)]
+pub(super) struct OnceAMinute(AtomicU64);
+
+impl OnceAMinute {
+    pub(super) fn is_due(&self) -> bool {
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        self.0.fetch_update(Relaxed, Relaxed, |last| (now.abs_diff(last) >= 60).then_some(now)).is_ok()
+    }
 }
 
 pub(super) struct Progress<'a> {
@@ -53,14 +62,9 @@ impl<'a> Progress<'a> {
         Self { watch, latest: Cell::new(0) }
     }
 
-    /// The include has run up to `event` with no state.
-    pub(super) fn begin_after(&self, event: Option<Event>) {
-        self.latest.set(match event {
-            None => 0,
-            Some(Event::Recv) => RECV,
-            Some(Event::Hash) => HASH,
-            Some(_) => HIT,
-        });
+    /// The task has rightly had no state until this subroutine.
+    pub(super) fn begin_in(&self, ctx: Context<'_>) {
+        self.latest.set(ctx.subroutine());
     }
 
     #[inline]
@@ -80,7 +84,11 @@ impl<'a> Progress<'a> {
         if earlier & (expected | present) == 0 {
             Self::explain(ctx, earlier, expected);
         }
-        self.watch.note(present);
+        // Either the labelled VCL has the include itself, or a visitor went away.
+        if present == HASH && LOST.get().1 == RECV {
+            LOST.set((ptr::null(), 0));
+        }
+        self.watch.note_delivery(present);
     }
 
     #[cold]
@@ -109,7 +117,7 @@ impl<'a> Progress<'a> {
         let (lost_in, lost_after) = LOST.replace((watch, self.latest.get()));
         let message = match lost_after {
             _ if !ptr::eq(lost_in, watch) => return,
-            RECV if watch.has_routes.load(Relaxed) && watch.is_new_minute() => LABEL,
+            RECV if watch.has_routes.load(Relaxed) && watch.labels.is_due() => LABEL,
             HIT | MISS | PASS if !watch.has_delivered.load(Relaxed) => MOVE_IT_UP,
             BACKEND_FETCH if !watch.has_fetched.load(Relaxed) => MOVE_IT_UP,
             _ => return,
@@ -119,12 +127,10 @@ impl<'a> Progress<'a> {
 }
 
 impl Watch {
-    /// The include has run in this subroutine.
+    /// The include has run in this subroutine, which may be the last of its task.
     #[inline]
-    pub(super) fn note(&self, subroutine: u32) {
+    pub(super) fn note_delivery(&self, subroutine: u32) {
         let has_finished = match subroutine {
-            // Either the labelled VCL has the include itself, or a visitor went away.
-            HASH if LOST.get().1 == RECV => return LOST.set((ptr::null(), 0)),
             DELIVER => &self.has_delivered,
             BACKEND_RESPONSE => &self.has_fetched,
             _ => return,
@@ -132,10 +138,5 @@ impl Watch {
         if !has_finished.load(Relaxed) {
             has_finished.store(true, Relaxed);
         }
-    }
-
-    fn is_new_minute(&self) -> bool {
-        let minute = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() / 60;
-        self.label_minute.swap(minute, Relaxed) != minute
     }
 }

@@ -2,22 +2,28 @@
 
 use std::time::Duration;
 
-use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Round, Tally, Task};
+use querystring_engine::include::{self, Backend, Client, Head, Missed, Note, Reply, Round, Tally, Task};
 use querystring_engine::policy::Limit;
 use querystring_engine::{Answer, Delivery, Sink, Url};
 
+use super::policy::Site;
 use crate::adapter::{Beresp, FetchSettings, HeaderName, Request, Resp, Text};
 use crate::call::Call;
-use crate::counters::{FilterCounters, count, count_for};
+use crate::counters::{count, count_for};
 use crate::rules_object::count_lesson;
 
 pub(super) struct Transaction<'a> {
     pub(super) call: Call<'a>,
     pub(super) request: Request<'a>,
-    pub(super) counters: &'a FilterCounters,
+    pub(super) site: &'a Site,
 }
 
 impl<'a> include::Text<'a> for Text<'a> {
+    #[inline]
+    fn is(self, other: Self) -> bool {
+        self.as_ptr() == other.as_ptr()
+    }
+
     #[inline]
     fn bytes(self) -> &'a [u8] {
         Text::bytes(self)
@@ -26,6 +32,26 @@ impl<'a> include::Text<'a> for Text<'a> {
     #[inline]
     fn url(self) -> Url<'a> {
         Text::url(self)
+    }
+}
+
+impl Transaction<'_> {
+    #[cold]
+    fn report_missed(&self, cause: Missed) {
+        let advice = match cause {
+            Missed::SiteRespells => {
+                "The site's vcl_recv respells the key. Delete that rule, such as std.querysort"
+            }
+            Missed::NotAccepted => {
+                "The site has taken it only as sent. Ban querystring.key(), or by path or tag"
+            }
+            Missed::NoSpareRestart => "Raise max_restarts to 1",
+        };
+        if self.site.watch.missed_invalidations.is_due() {
+            self.call.ctx.log_error(&format!(
+                "vmod-querystring: error in querystring.vcl: an invalidation may have missed the key. {advice}"
+            ));
+        }
     }
 }
 
@@ -88,34 +114,32 @@ impl<'a> Task<'a> for Transaction<'a> {
         self.call.ctx.response_header(HeaderName::LOCATION)
     }
 
+    fn sets_cookie(&self) -> bool {
+        self.call.ctx.response_header(HeaderName::SET_COOKIE).is_some()
+    }
+
     #[inline]
     fn note(&self, note: Note) {
         match note {
             Note::UrlChanged => count!(urls_changed),
             Note::Hit(Tally { filter, is_changed, has_dropped_unknown }) => {
-                count_for!(self.counters, filter, hits);
-                is_changed.then(|| count_for!(self.counters, filter, changed_hits));
-                has_dropped_unknown.then(|| count_for!(self.counters, filter, unknown_dropped));
+                count_for!(self.site.counters(), filter, hits);
+                is_changed.then(|| count_for!(self.site.counters(), filter, changed_hits));
+                has_dropped_unknown.then(|| count_for!(self.site.counters(), filter, unknown_dropped));
             }
             Note::Miss(Tally { filter, is_changed, has_dropped_unknown }) => {
-                count_for!(self.counters, filter, misses);
-                is_changed.then(|| count_for!(self.counters, filter, changed_misses));
-                has_dropped_unknown.then(|| count_for!(self.counters, filter, unknown_dropped));
+                count_for!(self.site.counters(), filter, misses);
+                is_changed.then(|| count_for!(self.site.counters(), filter, changed_misses));
+                has_dropped_unknown.then(|| count_for!(self.site.counters(), filter, unknown_dropped));
             }
-            Note::Refused(filter, Limit::Refused(_)) => count_for!(self.counters, filter, refused),
-            Note::Refused(filter, Limit::Rationed) => count_for!(self.counters, filter, rationed),
+            Note::Refused(filter, Limit::Refused(_)) => count_for!(self.site.counters(), filter, refused),
+            Note::Refused(filter, Limit::Rationed) => count_for!(self.site.counters(), filter, rationed),
             Note::Replayed(Round::AsSent) => count!(replays, replayed_as_sent),
             Note::Replayed(_) => count!(replays, replayed_for_key),
             Note::Followed => count!(redirects_followed),
             Note::Lesson(lesson) => count_lesson(lesson),
-            Note::SiteRespells => self.call.ctx.log_error(
-                "vmod-querystring: error in querystring.vcl: the site's vcl_recv respells the key of an \
-                 invalidation, so a ban may miss. Delete that rule, such as std.querysort",
-            ),
-            Note::NoSpareRestart => self.call.ctx.log_error(
-                "vmod-querystring: error in querystring.vcl: the key's object has not been purged. Raise \
-                 max_restarts to 1",
-            ),
+            Note::StoredAsSent => count!(lost_hits, stored_as_sent),
+            Note::Missed(cause) => self.report_missed(cause),
         }
     }
 }
@@ -145,6 +169,10 @@ impl<'a> Client<'a> for Transaction<'a> {
         self.request.is_included()
     }
 
+    fn has_unread_body(&self) -> bool {
+        self.request.has_unread_body()
+    }
+
     fn says_regex(&self) -> bool {
         self.request
             .header(HeaderName::PURGE_METHOD)
@@ -165,6 +193,10 @@ impl<'a> Client<'a> for Transaction<'a> {
 
     fn is_hit_for_miss(&self) -> bool {
         self.request.is_hit_for_miss()
+    }
+
+    fn is_stored(&self) -> bool {
+        self.call.ctx.resp().is_some_and(Resp::is_stored)
     }
 
     fn save_headers(&self) -> Option<&'a [Text<'a>]> {
@@ -202,10 +234,6 @@ impl<'a> Backend<'a> for Transaction<'a> {
 
     fn is_pass(&self) -> bool {
         self.request.is_pass()
-    }
-
-    fn sets_cookie(&self) -> bool {
-        self.call.ctx.response_header(HeaderName::SET_COOKIE).is_some()
     }
 
     fn prepare_retry(&self) -> Option<FetchSettings> {

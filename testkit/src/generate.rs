@@ -213,9 +213,18 @@ pub fn policy(rng: &mut Rng) -> (Policy, Vec<Definition>) {
         let (mode, key_only, return_tags) =
             (if rng.u8(..3) == 0 { Mode::Keep } else { Mode::Drop }, rng.bool(), rng.bool());
         let tag_hosts = word(rng, " *.test").into();
-        policy
-            .routes
-            .push(Routing::Use(filter, Use { paths, mode, hosts, key_only, return_tags, tag_hosts }));
+        policy.routes.push(Routing::Use(
+            filter,
+            Use {
+                paths,
+                mode,
+                hosts,
+                key_only,
+                return_tags,
+                tag_hosts,
+                replay_hits: !key_only && rng.bool(),
+            },
+        ));
         while rng.u8(..3) == 0 {
             let ((paths, hosts), names) = (reach(rng), list(rng, " sess ID utm_* *9 *00* a*b"));
             policy.routes.push(Routing::Leave(Leave { paths, names, hosts }));

@@ -38,7 +38,10 @@ fn it_says_why_a_request_was_left_alone() {
     };
     assert_eq!(late(&server, "/p?b&a", "Host: other", ""), r#"left="no route""#);
     assert_eq!(late(&server, "/p?b&a", "Cookie: a", ""), r#"filter="qf", left="pass""#);
-    assert_eq!(late(&server, "/token?gclid=1", "A: a", ""), r#"filter="qf", left="replayed as sent""#);
+    assert_eq!(
+        late(&server, "/token?gclid=1", "A: a", ""),
+        r#"filter="qf", left="replayed as sent", because="the site refused the key""#
+    );
     assert_eq!(late(&server, "/p?b&a", "A: a", "body"), r#"filter="qf", left="cannot be replayed""#);
     server.load("bare", &format!("import querystring; {} {SHOWN}", Origin::start().backend())).unwrap();
     assert_eq!(late(&server, "/p?b&a", "A: a", ""), r#"left="no include""#);

@@ -1,5 +1,7 @@
 //! An invalidation by URL removes all that it would without the include, and the key's object too.
 
+use std::time::Instant;
+
 use querystring_testkit::server::Reply;
 
 use crate::common::{STARTER, hits, vcl};
@@ -47,9 +49,59 @@ fn a_url_that_is_a_regex_is_banned_as_sent() {
 }
 
 #[test]
-fn the_key_of_the_front_page_does_not_ban_everything() {
+fn the_key_of_the_front_page_does_not_ban_everything_and_that_is_told() {
     let mut site = Site::start(STARTER, &bans("PURGE", "req.url ~"));
-    check(&mut site, "/", "PURGE", "/?utm_source=x");
+    hits(&mut site.client, "/ /other");
+    assert_eq!(site.client.send("PURGE", "/?utm_source=x", &[]).status, 200);
+    assert_eq!(hits(&mut site.client, "/ /other"), [true, true]);
+    assert!(site.errors().contains("may have missed the key"));
+    check(&mut Site::start(STARTER, ""), "/", "PURGE", "/?utm_source=x");
+}
+
+#[test]
+fn a_ban_by_a_regex_on_the_query_that_misses_is_told_once_a_minute() {
+    let mut site = Site::start(STARTER, &bans("BAN", "req.url ~"));
+    let start = Instant::now();
+    for _ in 0..20 {
+        assert_eq!(site.client.send("BAN", r"/w\?z=1&a=1", &[]).status, 200);
+    }
+    let records =
+        site.errors().matches("may have missed the key. The site has taken it only as sent").count();
+    assert!((1..=1 + start.elapsed().as_secs() / 59).contains(&(records as u64)), "{records}");
+}
+
+#[test]
+fn a_success_that_a_stranger_provokes_purges_nothing() {
+    let answers = r#"sub vcl_recv {
+        if (req.http.User-Agent == "bot") { return (synth(204)); }
+        if (req.url ~ "/healthz$") { return (synth(200)); }
+    }"#;
+    let mut site = Site::start(STARTER, answers);
+    site.page("/p");
+    for regex in ["X-Purge-Method: regex", "Other: 1"] {
+        assert_eq!(site.client.send("FOO", "/p?gclid=1", &["User-Agent: bot", regex]).status, 204);
+        assert_eq!(site.client.send("FOO", "/p?gclid=/healthz", &[regex]).status, 200);
+        assert_eq!(site.client.send_with_body("FOO", "/p?gclid=/healthz", &[regex], "body").status, 200);
+    }
+    assert_eq!(site.fetches(), ["GET /p"]);
+    assert_eq!(hits(&mut site.client, "/p"), [true]);
+}
+
+#[test]
+fn with_no_success_the_sender_gets_the_answer_as_sent() {
+    let habit =
+        r#"sub vcl_recv { if (req.url ~ "gclid") { return (synth(403, "As sent")); } return (synth(405)); }"#;
+    let response = Site::start(STARTER, habit).client.send("BAN", "/p?gclid=1", &[]);
+    assert!(response.status == 403 && response.text().contains("As sent"), "{}", response.text());
+}
+
+#[test]
+fn a_status_of_the_sites_own_reaches_its_vcl_synth_as_sent() {
+    let habit = r#"sub vcl_recv { if (req.method == "BAN") { ban("req.url == " + req.url); return (synth(720)); } }
+        sub vcl_synth { if (resp.status == 720) { set resp.status = 200; set resp.http.Url = req.url; } }"#;
+    let mut site = Site::start(STARTER, habit);
+    check(&mut site, "/p?a&b", "BAN", "/p?b&a");
+    assert_eq!(site.client.send("BAN", "/p?b&a", &[]).header("Url"), Some("/p?b&a"));
 }
 
 #[test]
@@ -72,14 +124,18 @@ fn a_site_with_its_own_sort_loses_the_keys_object_and_is_told() {
 }
 
 #[test]
-fn a_key_that_the_site_refuses_or_passes_on_is_purged_all_the_same() {
+fn a_key_that_the_site_refuses_or_passes_on_is_purged_all_the_same_but_not_banned() {
     for refusal in ["synth(403)", "pass", "pipe"] {
         let token = format!(
-            r#"sub vcl_recv {{ if (req.method == "BAN" && req.url !~ "utm_token") {{ return ({refusal}); }} }}"#
+            r#"sub vcl_recv {{ if (req.method != "GET" && req.url !~ "utm_token") {{ return ({refusal}); }} }}"#
         );
         let mut site = Site::start(STARTER, &(token + &bans("BAN", "req.url ==")));
-        check(&mut site, "/p?a&b", "BAN", "/p?b&a&utm_token=1");
+        check(&mut site, "/p?a&b", "PURGE", "/p?b&a&utm_token=1");
+        assert!(!site.server.errors().contains("vmod-querystring"));
+        assert_eq!(site.client.send("BAN", "/p?b&a&utm_token=1", &[]).status, 200);
+        assert_eq!(hits(&mut site.client, "/p?a&b"), [true]);
         assert!(site.fetches().iter().all(|fetch| fetch.starts_with("GET")), "{refusal}");
+        assert!(site.errors().contains("may have missed the key"));
     }
 }
 

@@ -206,3 +206,17 @@ fn a_post_that_the_site_restarts_as_a_get_is_not_sent_again() {
     site.client.send("POST", "/p?b&a", &[]);
     assert_eq!(site.fetches(), ["POST /p?b&a", "GET /p?b&a"]);
 }
+
+#[test]
+fn no_tag_goes_into_a_location_that_is_signed() {
+    const LOCATIONS: [&str; 4] =
+        ["/f?SIG=1", "/f?a=1&X-Amz-Sign%61ture=1", "/f?my_hmac=1#top", "/f?signed=1"];
+    let mut site = redirecting(STARTER, &LOCATIONS);
+    for (number, written) in LOCATIONS.iter().enumerate() {
+        let response = site.client.get(format!("/{number}?gclid=1"), &[]);
+        assert_eq!(
+            response.header("Location").unwrap(),
+            format!("{written}{}", if number == 3 { "&gclid=1" } else { "" })
+        );
+    }
+}

@@ -7,6 +7,8 @@ mod counts;
 mod guards;
 mod invalidations;
 mod landing;
+mod once;
+mod rule;
 mod stateless;
 mod stored;
 

@@ -48,15 +48,23 @@ fn after_the_waiting_list_it_is_counted_and_nothing_is_logged() {
 }
 
 #[test]
-fn a_query_that_the_site_adds_is_keyed() {
+fn a_query_that_the_site_adds_is_left_as_it_is_also_after_the_waiting_list() {
     let adds = r#"sub vcl_recv { if (req.url == "/pretty") { set req.url = "/p?b&a"; } }
         sub vcl_deliver { if (req.url == "/moved") { set req.url = "/q?b&a"; return (restart); } }"#;
-    let mut site = Site::start(STARTER, adds);
-    // The second `/moved` restarts from a hit.
-    for (url, page) in [("/pretty", "/p?a&b"), ("/moved", "/q?a&b")] {
-        assert_eq!([0; 2].map(|_| site.page(url)), [page; 2]);
+    let site = Site::serving(STARTER, adds, &[], |request| {
+        thread::sleep(Duration::from_millis(200));
+        echo(request)
+    });
+    for (url, page) in [("/pretty", "/p?b&a"), ("/moved", "/q?b&a")] {
+        thread::scope(|scope| {
+            for mut client in [0; 8].map(|_| site.server.client()) {
+                scope.spawn(move || {
+                    assert_eq!([0; 2].map(|_| client.get(url, &[]).body), [page.as_bytes(); 2])
+                });
+            }
+        });
     }
-    assert_eq!(site.fetches(), ["GET /p?a&b", "GET /moved", "GET /q?a&b"]);
+    assert_eq!(site.fetches(), ["GET /p?b&a", "GET /moved", "GET /q?b&a"]);
 }
 
 #[test]

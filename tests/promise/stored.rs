@@ -67,9 +67,11 @@ fn a_tag_that_only_the_sites_rewrite_brings_to_light_is_not_stored_under_the_key
 }
 
 #[test]
-fn a_tag_that_the_site_adds_costs_no_hits() {
+fn a_tag_that_the_site_adds_reaches_the_origin() {
     let mut site = Site::start(STARTER, r#"sub vcl_recv { set req.url = req.url + "&utm_source=site"; }"#);
-    assert_eq!(hits(&mut site.client, "/p?b&a /p?a&b /p?a&gclid=1&b"), [false, true, true]);
+    for url in ["/p?b&a", "/p?a&b", "/p?a&gclid=1&b"] {
+        assert_eq!(site.page(url), format!("{url}&utm_source=site"));
+    }
 }
 
 #[test]

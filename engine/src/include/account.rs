@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::fmt::{self, Display, Formatter, Write};
 use std::ops::Deref;
 
-use super::states::{Lookup, Stage, Visit};
+use super::role::{Role, Why};
+use super::state::{Hashed, Left, Lookup, Stage, Visit};
 use super::task::{Client, Round, Text};
 use crate::filter::Filter;
 use crate::filter::causes::Cause;
@@ -15,6 +16,8 @@ use crate::routes::{Route, Routes};
 pub struct Account<'a> {
     filter: Option<&'a str>,
     outcome: Outcome,
+    /// What has called for a replay as sent.
+    because: Option<Why>,
     /// The status with which a limit has refused it.
     refusal: Option<u16>,
 }
@@ -41,7 +44,7 @@ impl<'a> Account<'a> {
 
     /// Of a request in a VCL that lacks the include.
     pub fn without_include() -> Self {
-        Self { filter: None, outcome: Outcome::Left("no include"), refusal: None }
+        Self { filter: None, outcome: Outcome::Left("no include"), because: None, refusal: None }
     }
 
     /// Without what grows with the URL.
@@ -54,6 +57,7 @@ impl<'a> Account<'a> {
         Self {
             filter: route.map(|route| &*route.filter().name),
             outcome: Outcome::Left(reason),
+            because: None,
             refusal: None,
         }
     }
@@ -81,18 +85,19 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// What has been done so far.
     pub fn account(&self, client: &C) -> Account<'a> {
         let refusal = if let Stage::Refused(limit) = self.stage { Some(limit.status()) } else { None };
-        Account { refusal, ..self.account_of_key(client) }
+        let because = if let Role::AsSent(why) = self.lasting.role { Some(why) } else { None };
+        Account { because, refusal, ..self.account_of_key(client) }
     }
 
     fn account_of_key(&self, client: &C) -> Account<'a> {
-        let (round, sent) = (self.errand.round, client.sent().url.url());
-        let route = self.lookup.as_ref().and_then(|lookup| lookup.keys.route).or(self.errand.keying.route);
+        let (round, sent) = (self.lasting.role.round(), client.sent().url.url());
+        let route = self.lookup.as_ref().and_then(|lookup| lookup.keys.route).or(self.lasting.keying.route);
         match &self.lookup {
             _ if self.stage == Stage::Passed => Account::left(route, "pass"),
             _ if round == Round::AsSent => Account::left(route, "replayed as sent"),
             None if round == Round::First => Account::foreseen(self.routes, client),
             None => Account::keyed(route, sent, client.url().bytes()),
-            Some(Lookup { is_keyed: false, .. }) => Account::left(route, "cannot be replayed"),
+            Some(Lookup { hashed: Hashed::Site(left), .. }) => Account::left(route, left.name()),
             Some(Lookup { keys, .. }) if !keys.is_whole => Account::left(route, "out of workspace"),
             Some(Lookup { keys, .. }) if route.is_some() || keys.rules.is_some() => Account::keyed(
                 route,
@@ -100,11 +105,35 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
                 keys.plain.bytes(),
             ),
             Some(Lookup { keys, .. }) => {
-                match self.routes.find(|| client.host().bytes(), keys.site.url()).0 {
-                    None => Account::without_route(self.routes, client.host().bytes(), keys.site.url()),
-                    route => Account::left(route, "under a label"),
-                }
+                Account::without_route(self.routes, client.host().bytes(), keys.site.url())
             }
+        }
+    }
+}
+
+impl Left {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Rewritten => "rewritten by the site",
+            Self::CustomMethod | Self::CannotReplay => "cannot be replayed",
+            Self::UnderLabel => "under a label",
+            Self::AsSent => "replayed as sent",
+        }
+    }
+}
+
+impl Why {
+    fn name(self) -> &'static str {
+        match self {
+            Self::SitePassedKey => "the site passed the key",
+            Self::SiteRefusedKey => "the site refused the key",
+            Self::SitePurgedKey => "the site purged the key",
+            Self::SiteChangedKey => "the site changed the key",
+            Self::SitePassedAfterHit => "the site passed after a hit",
+            Self::RedirectMayLoop => "a redirect may loop",
+            Self::RuleNotShared => "the response is not shared",
+            Self::PathUnderLabel => "under a label",
+            Self::NoRoom => "out of workspace",
         }
     }
 }
@@ -139,6 +168,9 @@ impl Display for Account<'_> {
                 write!(f, "key={}, dropped=({})", Quoted(key), dropped.join(" "))
             }
         }?;
+        if let Some(why) = self.because {
+            write!(f, ", because={}", Quoted(why.name().as_bytes()))?;
+        }
         self.refusal.map_or(Ok(()), |status| write!(f, ", refused={status}"))
     }
 }

@@ -1,13 +1,62 @@
-//! The life of a fetch.
+//! The life of a fetch: following a redirect to another spelling, and keeping one visitor's answer from others under
+//! `key_only`.
 
 use std::ops::Deref;
 
 use super::keys::path;
 use super::redirect::only_respells;
-use super::states::{Fetch, FetchEvent, FetchNext, FetchStage};
 use super::task::{Backend, Note, Text, is_get_or_head, is_redirect};
 use crate::filter::Filter;
+use crate::no_vary_search::NoVarySearch;
 use crate::routes::{Location, Route, Routes};
+
+/// A subroutine of a fetch is about to run the site's rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "each is named for its subroutine")]
+pub enum FetchEvent {
+    Fetch,
+    Response,
+    Error,
+}
+
+/// What that subroutine is to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FetchNext {
+    /// Run the site's rules.
+    GoOn,
+    /// Return `fetch`.
+    Fetch,
+    /// Return `retry`.
+    Retry,
+}
+
+#[derive(Clone, Copy)]
+enum FetchStage<T, S> {
+    /// Before the first attempt, or after the site's rollback.
+    New,
+    Asking,
+    /// Our retry is under way. `first` is the URL that redirected.
+    Following {
+        first: T,
+        settings: S,
+    },
+    Followed {
+        first: T,
+    },
+    /// Under `key_only`, the site sees `shown` in place of `asked`.
+    Answered {
+        asked: T,
+        shown: T,
+    },
+}
+
+/// The life of a fetch. Nothing comes over from the client's side but the request, so it finds its route again.
+pub struct Fetch<'a, B: Backend<'a>, F> {
+    routes: &'a Routes<F>,
+    route: Option<&'a Route<F>>,
+    rules: Option<&'a NoVarySearch>,
+    stage: FetchStage<B::Text, B::Settings>,
+}
 
 impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
     /// For a fetch that has no state.
@@ -33,7 +82,7 @@ impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
             }
             (stage, FetchEvent::Fetch) => {
                 if let FetchStage::Answered { asked, shown } = stage
-                    && backend.url() == shown
+                    && backend.url().is(shown)
                 {
                     backend.set_url(asked);
                 }

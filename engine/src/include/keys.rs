@@ -1,6 +1,6 @@
 //! The URLs that a request goes by.
 
-use std::collections::HashSet;
+use std::fmt::{self, Debug, Formatter};
 use std::hash::BuildHasher;
 use std::ops::Deref;
 
@@ -10,8 +10,9 @@ use super::task::{Client, Task, Text};
 use crate::filter::Filter;
 use crate::machine::path::has_byte;
 use crate::no_vary_search::{Basis, NoVarySearch};
+use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
-use crate::routes::{Route, Routes};
+use crate::routes::{Route, Routes, is_routable};
 
 /// What the routes make of the site's URL.
 pub(super) struct Keys<'a, T, F> {
@@ -28,10 +29,6 @@ pub(super) struct Keys<'a, T, F> {
 }
 
 impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
-    pub(super) fn left_alone(site: T) -> Self {
-        Self { site, key: site, plain: site, route: None, rules: None, is_whole: true }
-    }
-
     #[inline]
     pub(super) fn of(routes: &'a Routes<F>, client: &impl Client<'a, Text = T>, follows_rule: bool) -> Self {
         let site = client.url();
@@ -56,23 +53,27 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
         keys
     }
 
+    /// As if the route had left the site's URL as it is.
+    pub(super) fn unchanged(&self) -> Self {
+        Self { key: self.site, plain: self.site, rules: None, ..*self }
+    }
+
     /// Each URL under which the page may be stored, once.
-    pub(super) fn all(&self) -> impl Iterator<Item = T> {
+    pub(super) fn all(&self) -> [Option<T>; 3] {
         [
             Some(self.plain),
             self.is_steered().then_some(self.key),
-            (self.key != self.site).then_some(self.site),
+            (!self.key.is(self.site)).then_some(self.site),
         ]
-        .into_iter()
-        .flatten()
     }
 
     pub(super) fn is_changed(&self) -> bool {
-        self.plain != self.site
+        !self.plain.is(self.site)
     }
 
+    /// Whether a `No-Vary-Search` rule has changed the filter's result.
     pub(super) fn is_steered(&self) -> bool {
-        self.plain != self.key
+        !self.plain.is(self.key)
     }
 
     /// Whether the origin is to get the site's URL, only respelled.
@@ -81,19 +82,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
     }
 
     pub(super) fn keeps_path(&self) -> bool {
-        self.key == self.site || path(self.key) == path(self.site)
-    }
-
-    /// Whether the key leaves out a parameter that the site's rules have cut from `given`, as at a `;`.
-    pub(super) fn leaves_out_part_of(&self, given: T) -> bool {
-        let (site, plain) = (self.site.url(), self.plain.url());
-        if site.bytes.len() == plain.bytes.len() || self.is_key_only() {
-            return false;
-        }
-        let kept: HashSet<&[u8]> = plain.params().map(|param| param.bytes).collect();
-        site.named_params().any(|param| {
-            !kept.contains(param.bytes) && memchr::memmem::find(given.bytes(), param.bytes).is_some()
-        })
+        self.key.is(self.site) || path(self.key) == path(self.site)
     }
 
     pub(super) fn keying(&self) -> Keying<'a, F> {
@@ -117,6 +106,12 @@ impl<F> Clone for Keying<'_, F> {
 
 impl<F> Copy for Keying<'_, F> {}
 
+impl<F> Debug for Keying<'_, F> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        (self.route.is_some(), self.rule.is_some()).fmt(f)
+    }
+}
+
 impl<'a, F: Deref<Target = Filter>> Keying<'a, F> {
     pub(super) const NONE: Self = Self { route: None, rule: None };
 
@@ -130,6 +125,9 @@ impl<'a, F: Deref<Target = Filter>> Keying<'a, F> {
 
     /// `None` if there is no room.
     pub(super) fn key<T: Task<'a>>(self, task: &T, url: T::Text) -> Option<T::Text> {
+        if !is_routable(url.bytes()) {
+            return Some(url);
+        }
         let key =
             self.route.map_or(Some(url), |route| task.rewrite(url, |url, sink| route.key(url, sink)))?;
         self.rule.map_or(Some(key), |(rules, path)| {
@@ -138,13 +136,33 @@ impl<'a, F: Deref<Target = Filter>> Keying<'a, F> {
     }
 
     /// What the origin is to be asked for.
-    pub(super) fn fetched<T: Task<'a>>(self, task: &T, url: T::Text) -> Option<T::Text> {
+    pub(super) fn for_origin<T: Task<'a>>(self, task: &T, url: T::Text) -> Option<T::Text> {
         match self.route {
             Some(route) if route.is_key_only() && !self.is_steered() => {
                 task.rewrite(url, |url, sink| route.respell(url, sink))
             }
             _ => self.key(task, url),
         }
+    }
+
+    /// Whether that is not `url` itself. It keeps no workspace.
+    pub(super) fn changes<T: Task<'a>>(self, task: &T, url: T::Text) -> bool {
+        let changes = |step: &dyn Fn(Url<'_>, &mut dyn Sink) -> Answer| {
+            let mut answer = Answer::UNCHANGED;
+            task.rewrite(url, |url, sink| {
+                answer = step(url, sink);
+                Answer::UNCHANGED
+            });
+            answer != Answer::UNCHANGED
+        };
+        let by_route = |route: &Route<F>| {
+            let step = if route.is_key_only() && !self.is_steered() { Route::respell } else { Route::key };
+            changes(&|url, sink| step(route, url, sink))
+        };
+        let by_rule = |(rules, path): (&NoVarySearch, u64)| {
+            changes(&|url, sink| rules.plain_on(path, url, task.now(), sink).0)
+        };
+        is_routable(url.bytes()) && (self.route.is_some_and(by_route) || self.rule.is_some_and(by_rule))
     }
 }
 
@@ -156,12 +174,15 @@ pub(super) fn tidied<'a, C: Client<'a>, F: Deref<Target = Filter>>(
 ) -> Option<C::Text> {
     let route = routes.any_tidies().then(|| routes.find(|| client.host().bytes(), url.url()).0).flatten();
     let tidied = route.map_or(Some(url), |route| client.rewrite(url, |url, sink| route.tidy(url, sink)))?;
-    Some(if tidied != url && client.is_under_label() { url } else { tidied })
+    Some(if !tidied.is(url) && client.is_under_label() { url } else { tidied })
 }
 
 /// Whether it is plain at a glance that no route changes `url`.
 #[inline]
-pub(super) fn is_own_key<'a, F: Deref<Target = Filter>>(routes: &Routes<F>, url: impl Text<'a>) -> bool {
+pub(super) fn is_plainly_own_key<'a, F: Deref<Target = Filter>>(
+    routes: &Routes<F>,
+    url: impl Text<'a>,
+) -> bool {
     let is_only_a_path = |url: Url<'_>| !url.has_query() && !has_byte(url.bytes, b'#');
     routes.keeps_every_path() && is_only_a_path(url.url())
 }
@@ -171,7 +192,7 @@ pub(super) fn path<'a>(url: impl Text<'a>) -> &'a [u8] {
     &url.bytes[..url.mark]
 }
 
-/// Stands for a key across a rollback. Two keys that share one give a visitor the other's page, and store nothing wrong.
+/// Stands for a key across a rollback. If two share one, the visitor gets what the site makes of their own key.
 pub(super) fn fingerprint<'a>(url: impl Text<'a>) -> u64 {
     FxBuildHasher.hash_one(url.bytes())
 }

@@ -31,9 +31,11 @@ pub(super) fn depends_on_spelling<F: Deref<Target = Filter>>(
     route: &Route<F>,
     location: &Location<'_>,
     fetched: [&[u8]; 2],
+    sets_cookie: bool,
 ) -> bool {
     let targets = [location.target(), &location.as_browsers_send_it()];
-    if location.names_host() && targets.iter().any(|target| fetched.contains(target)) {
+    // That very URL is asked for on another host, or with the new cookie. And a link may work only once.
+    if (location.names_host() || sets_cookie) && targets.iter().any(|target| fetched.contains(target)) {
         return false;
     }
     if location.is_relative() && folder(location.base()) != folder(fetched[1]) {

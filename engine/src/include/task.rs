@@ -7,8 +7,10 @@ use crate::no_vary_search::{Delivery, Lesson};
 use crate::query::sink::{Answer, Sink};
 use crate::query::url::Url;
 
-/// A string that lasts until its request ends or is rolled back. Two are equal if they are the very same one.
-pub trait Text<'a>: Copy + PartialEq + 'a {
+/// A string that lasts until its request ends or is rolled back.
+pub trait Text<'a>: Copy + 'a {
+    /// Whether `other` is this very string, and not only has its bytes. A step that changes nothing returns its input.
+    fn is(self, other: Self) -> bool;
     /// Its bytes.
     fn bytes(self) -> &'a [u8];
     /// Its bytes, as a URL.
@@ -46,7 +48,7 @@ impl Round {
 }
 
 /// The status and the reason of a synthetic response.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Reply<T> {
     /// As VCL has it, with any thousands.
     pub status: u16,
@@ -59,7 +61,7 @@ impl<T> Reply<T> {
     pub(super) const UNAVAILABLE: Self = Self { status: 503, reason: None };
 
     pub(super) fn is_success(&self) -> bool {
-        self.status % 1000 / 100 == 2
+        is_success(self.status)
     }
 }
 
@@ -91,9 +93,20 @@ pub enum Note {
     Followed,
     /// A response has met the `No-Vary-Search` rules.
     Lesson(Lesson),
-    /// The site's rules have respelled the key of an invalidation.
+    /// A page that has a key is stored, or found, under the site's URL.
+    StoredAsSent,
+    /// The site has accepted an invalidation, which may not have reached the key.
+    Missed(Missed),
+}
+
+/// Why an invalidation may have missed its key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Missed {
+    /// The site's rules make another spelling of the key.
     SiteRespells,
-    /// An invalidation could not take effect in each way.
+    /// They have refused the key, or could not be shown it.
+    NotAccepted,
+    /// `max_restarts` is 0.
     NoSpareRestart,
 }
 
@@ -128,6 +141,8 @@ pub trait Task<'a> {
     fn status(&self) -> u16;
     /// The response's `Location`.
     fn location(&self) -> Option<&'a [u8]>;
+    /// Whether the response has `Set-Cookie`.
+    fn sets_cookie(&self) -> bool;
     /// Counts or logs.
     fn note(&self, note: Note);
 }
@@ -146,6 +161,8 @@ pub trait Client<'a>: Task<'a> {
     fn is_under_label(&self) -> bool;
     /// Whether it is for an ESI include.
     fn is_included(&self) -> bool;
+    /// Whether it has a body that nothing has read or cached yet.
+    fn has_unread_body(&self) -> bool;
     /// Whether it has `X-Purge-Method: regex`.
     fn says_regex(&self) -> bool;
     /// `req.hash_always_miss`.
@@ -156,6 +173,8 @@ pub trait Client<'a>: Task<'a> {
     fn is_stale(&self) -> bool;
     /// In `vcl_miss`, whether the last answer was not stored.
     fn is_hit_for_miss(&self) -> bool;
+    /// In `vcl_deliver`, whether a later lookup can find this response.
+    fn is_stored(&self) -> bool;
     /// Its header lines. `None` if there is no room to list them.
     fn save_headers(&self) -> Option<&'a [Self::Text]>;
     /// Gives it these header lines alone.
@@ -179,8 +198,6 @@ pub trait Backend<'a>: Task<'a> {
 
     /// Whether it is for a pass.
     fn is_pass(&self) -> bool;
-    /// Whether the response has `Set-Cookie`.
-    fn sets_cookie(&self) -> bool;
     /// Makes room for a retry of our own. `None` if there can be none.
     fn prepare_retry(&self) -> Option<Self::Settings>;
     /// Hides that retry from the site.
@@ -189,10 +206,6 @@ pub trait Backend<'a>: Task<'a> {
     fn set_hit_for_miss(&self, is_hit_for_miss: bool);
     /// When the origin made the response, which is before now if it has an `Age`.
     fn made_at(&self) -> Duration;
-}
-
-pub(super) fn same<'a, T: Text<'a>>(a: T, b: T) -> bool {
-    a == b || a.bytes() == b.bytes()
 }
 
 pub(super) fn is_get_or_head<'a>(method: impl Text<'a>) -> bool {
@@ -207,6 +220,13 @@ pub(super) fn is_custom<'a>(method: impl Text<'a>) -> bool {
     )
 }
 
+/// Whether it came with such a method, or the site has given it one.
+#[inline]
+pub(super) fn has_custom_method<'a>(task: &impl Task<'a>) -> bool {
+    let (sent, present) = (task.sent().method, task.method());
+    is_custom(sent) || !present.is(sent) && is_custom(present)
+}
+
 /// Whether its method is, or was, one of HTTP's own other than GET and HEAD.
 pub(super) fn is_post_or_kin<'a>(task: &impl Task<'a>) -> bool {
     [task.method(), task.sent().method]
@@ -216,4 +236,9 @@ pub(super) fn is_post_or_kin<'a>(task: &impl Task<'a>) -> bool {
 
 pub(super) fn is_redirect(status: u16) -> bool {
     matches!(status, 300..=303 | 305..=399)
+}
+
+/// `status` may have the thousands that VCL adds.
+pub(super) fn is_success(status: u16) -> bool {
+    status % 1000 / 100 == 2
 }

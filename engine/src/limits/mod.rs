@@ -31,6 +31,12 @@ impl Limit {
     }
 }
 
+/// How one request stands with the limits. It lasts through replays.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Standing {
+    pub(crate) has_token: bool,
+}
+
 /// A number of items, among the parameters with some names.
 pub(crate) struct Threshold {
     /// `None` holds no name.

@@ -44,6 +44,7 @@ pub struct Use {
     pub key_only: bool,
     pub return_tags: bool,
     pub tag_hosts: Vec<u8>,
+    pub replay_hits: bool,
 }
 
 /// The arguments of `leave`.
@@ -59,7 +60,15 @@ impl Use {
     /// For every request.
     pub fn everywhere(mode: Mode) -> Self {
         let (paths, hosts) = (b"*".into(), b"*".into());
-        Self { paths, mode, hosts, key_only: false, return_tags: true, tag_hosts: Vec::new() }
+        Self {
+            paths,
+            mode,
+            hosts,
+            key_only: false,
+            return_tags: true,
+            tag_hosts: Vec::new(),
+            replay_hits: false,
+        }
     }
 }
 

@@ -139,9 +139,16 @@ impl Draft {
     pub fn route(&mut self, routing: Routing) -> Result<(), Error> {
         match &routing {
             Routing::Leave(Leave { paths, names, hosts }) => self.routes.leave(paths, names, hosts)?,
-            Routing::Use(filter, Use { paths, mode, hosts, key_only, return_tags, tag_hosts }) => {
+            Routing::Use(_, Use { key_only: true, replay_hits: true, .. }) => {
+                let cause = "it has the site's rules see the key, and key_only has them see the whole URL. Choose one";
+                return Err(Error::new("argument", b"replay_hits", cause));
+            }
+            Routing::Use(
+                filter,
+                Use { paths, mode, hosts, key_only, return_tags, tag_hosts, replay_hits },
+            ) => {
                 let route = Route::new(self.handle(*filter), *mode);
-                let route = route.key_only(*key_only).return_tags(*return_tags);
+                let route = route.key_only(*key_only).return_tags(*return_tags).replay_hits(*replay_hits);
                 let route = self.routes.with_tag_hosts(route, tag_hosts)?;
                 self.routes.add(paths, hosts, route)?;
             }

@@ -97,7 +97,8 @@ impl<'a> Location<'a> {
         path.chain(escape::encoded_if(query, |byte| !byte.is_ascii() || b"\"<>'".contains(&byte))).collect()
     }
 
-    /// As written, with those of `params` whose name it lacks before any fragment. `None` if that adds nothing.
+    /// As written, with those of `params` whose name it lacks before any fragment. `None` if that adds nothing, or
+    /// would break a signature.
     pub(super) fn with_params(&self, params: &[Vec<u8>]) -> Option<Vec<u8>> {
         let (body, fragment) = Url::new(self.written).split_fragment();
         // With neither path nor query it stands for the visitor's own URL, whose query a new one would replace.
@@ -106,6 +107,9 @@ impl<'a> Location<'a> {
             escape::decoded(param.split(|&byte| byte == b'=').next().unwrap_or(param)).collect()
         };
         let taken: HashSet<Vec<u8>> = body.params().map(|param| name(param.bytes)).collect();
+        if taken.iter().any(|name| is_signature(name)) {
+            return None;
+        }
         let new: Vec<&[u8]> =
             params.iter().map(Vec::as_slice).filter(|param| !taken.contains(&name(param))).collect();
         let separator: &[u8] = match body.query() {
@@ -174,4 +178,16 @@ pub fn split_authority(url: &[u8]) -> Option<(&[u8], &[u8])> {
     };
     let rest = &url[["http://", "https://"].into_iter().find(has)?.len()..];
     Some(rest.split_at(memchr::memchr2(b'/', b'?', rest).unwrap_or(rest.len())))
+}
+
+/// Whether it starts with `/` or `scheme://`. Respelling could turn anything else into a URL with a host.
+#[inline]
+pub(crate) fn is_routable(url: &[u8]) -> bool {
+    url.starts_with(b"/") || path::scheme_len(url).is_some_and(|len| url[len..].starts_with(b"://"))
+}
+
+/// Whether a parameter of this decoded name probably signs the whole query.
+fn is_signature(name: &[u8]) -> bool {
+    let name = name.to_ascii_lowercase();
+    name == b"sig" || name.ends_with(b"signature") || name.ends_with(b"hmac")
 }

@@ -7,6 +7,7 @@ mod route;
 mod table;
 mod tags;
 
+pub(crate) use location::is_routable;
 pub use location::{Location, split_authority};
 pub use route::Route;
 pub use table::Routes;

@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use super::location::{Location, split_port};
 use crate::filter::Filter;
-use crate::options::{Escapes, Mode};
+use crate::options::Mode;
 use crate::pipeline::Scope;
 use crate::query::sink::{Answer, Buffer, Sink};
 use crate::query::url::Url;
@@ -16,6 +16,7 @@ pub struct Route<F> {
     mode: Mode,
     key_only: bool,
     return_tags: bool,
+    replay_hits: bool,
     /// Where else tags may go.
     pub(super) tag_hosts: Option<FullTest>,
 }
@@ -23,7 +24,7 @@ pub struct Route<F> {
 impl<F: Deref<Target = Filter>> Route<F> {
     /// The origin is asked for the key, and tags are returned.
     pub fn new(filter: F, mode: Mode) -> Self {
-        Self { filter, mode, key_only: false, return_tags: true, tag_hosts: None }
+        Self { filter, mode, key_only: false, return_tags: true, replay_hits: false, tag_hosts: None }
     }
 
     /// Whether the origin gets the URL only respelled. No tags are then returned.
@@ -36,6 +37,15 @@ impl<F: Deref<Target = Filter>> Route<F> {
     #[must_use]
     pub fn return_tags(self, return_tags: bool) -> Self {
         Self { return_tags, ..self }
+    }
+
+    /// Whether the site's rules must see the key before a hit on it is served.
+    pub(crate) fn replay_hits(self, replay_hits: bool) -> Self {
+        Self { replay_hits, ..self }
+    }
+
+    pub(crate) fn replays_hits(&self) -> bool {
+        self.replay_hits
     }
 
     /// The pointer that it was given.
@@ -71,7 +81,7 @@ impl<F: Deref<Target = Filter>> Route<F> {
     }
 
     pub(super) fn respells_paths(&self) -> bool {
-        self.tidies() || self.filter.respelling().escapes != Escapes::Keep
+        self.filter.respelling().has_rule_for_paths()
     }
 
     /// The key. The fallback is the input, as it is where nothing would be left to ask for.

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::location::{Location, split_authority};
+use super::location::{Location, is_routable, split_authority};
 use super::reach::{Index, ListReader, Reach};
 use super::route::Route;
 use super::tags::{Presets, drops_unknown, tags};
@@ -161,7 +161,9 @@ impl<F: Deref<Target = Filter>> Routes<F> {
         url: Url<'_>,
     ) -> (Option<&Route<F>>, Option<&NoVarySearch>) {
         let (tables, path) = (self.tables(), &url.bytes[..url.mark]);
-        if tables.is_plain {
+        if !is_routable(url.bytes) {
+            return (None, None);
+        } else if tables.is_plain {
             return (self.filtered.first().map(|(_, route)| route), None);
         } else if self.leaves(&host, url) {
             return (None, None);

@@ -1,7 +1,9 @@
 //! The include's state machines on every path that Varnish allows, with no server.
 //!
-//! A path has at most one restart of the site's, or a lack of workspace at any one step.
+//! A path has at most one restart of the site's, or a lack of workspace at any one step. Only the ways in which those
+//! can make a difference are walked with them.
 
+mod checks;
 mod record;
 mod task;
 mod visit;
@@ -25,7 +27,10 @@ fn routes(features: &str) -> Routes<Handle> {
     ];
     rules.into_iter().filter(|rule| rule.0).for_each(|rule| draft.add(filter, rule.1).unwrap());
     draft
-        .route(Routing::Use(filter, Use { key_only: has("key_only"), ..Use::everywhere(Mode::Drop) }))
+        .route(Routing::Use(
+            filter,
+            Use { key_only: has("key_only"), replay_hits: has("replay_hits"), ..Use::everywhere(Mode::Drop) },
+        ))
         .unwrap();
     if has("rule") {
         let (rules, now) = (NoVarySearch::new(10), Duration::ZERO);
@@ -41,7 +46,7 @@ fn settings(methods: &[&'static str], url: &'static str) -> impl Iterator<Item =
     let all = methods.iter().flat_map(move |&method| Way::ALL.map(|way| Setting { method, url, way }));
     all.filter(|setting| match setting.way {
         Way::Esi => setting.method == "GET",
-        Way::Regex => setting.method == "PURGE",
+        Way::Regex | Way::CachedBody => setting.method == "PURGE",
         _ => true,
     })
 }
@@ -53,7 +58,7 @@ fn walk(name: &str, features: &str, url: &'static str) -> Vec<Round> {
         let mut tape = Tape::default();
         loop {
             let request = Fake::new(setting, &mut tape);
-            record.add(setting, &visit::Varnish::run(&routes, &request));
+            record.add(setting, &visit::Varnish::run(&routes, features, &request));
             if !tape.advance() {
                 break;
             }
@@ -71,7 +76,18 @@ fn a_url_that_is_its_key_is_never_replayed() {
 #[test]
 fn every_path_that_begins_with_no_state_keeps_the_promise() {
     assert_eq!(walk("no_query", "", "/en/p"), []);
-    assert_eq!(walk("rewritten", "", "/pretty"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("rewritten", "", "/pretty"), []);
+}
+
+#[test]
+fn every_path_on_which_the_site_makes_the_tag_or_the_order_keeps_the_promise() {
+    assert_eq!(walk("folded", "", "/p?a&b&GCLID=1"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("added", "", "/adds?a&b&gclid=1"), [Round::ForKey, Round::AsSent]);
+}
+
+#[test]
+fn every_path_under_replay_hits_keeps_it() {
+    assert_eq!(walk("replay_hits", "replay_hits", "/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
 }
 
 #[test]

@@ -49,7 +49,7 @@ thread_local! {
 }
 
 /// Its number is 0 for what a rollback leaves.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Text(&'static str, usize);
 
 impl Text {
@@ -72,6 +72,10 @@ impl Text {
 }
 
 impl<'a> include::Text<'a> for Text {
+    fn is(self, other: Self) -> bool {
+        (self.0, self.1) == (other.0, other.1)
+    }
+
     fn bytes(self) -> &'a [u8] {
         self.get().as_bytes()
     }
@@ -88,6 +92,8 @@ pub(crate) enum Way {
     /// `max_restarts` and `max_retries` are 0.
     NoSpare,
     Body,
+    /// The site has cached its body.
+    CachedBody,
     /// Varnish's structs are not as the headers say.
     OtherLayout,
     Label,
@@ -99,10 +105,11 @@ pub(crate) enum Way {
 }
 
 impl Way {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Ordinary,
         Self::NoSpare,
         Self::Body,
+        Self::CachedBody,
         Self::OtherLayout,
         Self::Label,
         Self::Esi,
@@ -126,7 +133,7 @@ impl Setting {
     }
 
     pub(crate) fn has_body(self) -> bool {
-        self.way == Way::Body
+        matches!(self.way, Way::Body | Way::CachedBody)
     }
 
     pub(crate) fn can_count(self) -> bool {
@@ -146,6 +153,8 @@ pub(crate) struct Fake<'t> {
     /// The object's `No-Vary-Search`, once it has been asked for.
     pub(crate) header: Cell<Option<&'static [u8]>>,
     pub(crate) always_misses: Cell<bool>,
+    pub(crate) has_read_body: Cell<bool>,
+    pub(crate) is_stored: Cell<bool>,
     pub(crate) is_stale: Cell<bool>,
     pub(crate) is_hit_for_miss: Cell<bool>,
     pub(crate) sets_cookie: Cell<bool>,
@@ -168,6 +177,8 @@ impl<'t> Fake<'t> {
             location: "".into(),
             header: None.into(),
             always_misses: false.into(),
+            has_read_body: false.into(),
+            is_stored: false.into(),
             is_stale: false.into(),
             is_hit_for_miss: false.into(),
             sets_cookie: false.into(),
@@ -200,7 +211,8 @@ impl<'t> Fake<'t> {
 
     /// The workspace fails once on a path, at any step.
     fn allocate(&self, bytes: &[u8]) -> Option<Text> {
-        if !self.has_lacked_room.get()
+        if self.setting.way == Way::Ordinary
+            && !self.has_lacked_room.get()
             && !self.has_restarted.get()
             && self.choose(&["room", "no room"]) == "no room"
         {
@@ -267,6 +279,10 @@ impl<'a> Task<'a> for Fake<'_> {
         Some(self.location.get().as_bytes())
     }
 
+    fn sets_cookie(&self) -> bool {
+        self.sets_cookie.get()
+    }
+
     fn note(&self, note: Note) {
         self.notes.borrow_mut().push(note);
     }
@@ -299,6 +315,10 @@ impl<'a> Client<'a> for Fake<'_> {
         self.setting.way == Way::Esi
     }
 
+    fn has_unread_body(&self) -> bool {
+        self.setting.way == Way::Body && !self.has_read_body.get()
+    }
+
     fn says_regex(&self) -> bool {
         self.setting.way == Way::Regex
     }
@@ -319,8 +339,12 @@ impl<'a> Client<'a> for Fake<'_> {
         self.is_hit_for_miss.get()
     }
 
+    fn is_stored(&self) -> bool {
+        self.is_stored.get()
+    }
+
     fn save_headers(&self) -> Option<&'a [Text]> {
-        None
+        self.allocate(b"headers").map(|_| &[][..])
     }
 
     fn restore_headers(&self, _: &[Text]) {}
@@ -352,10 +376,6 @@ impl Backend<'_> for Fake<'_> {
 
     fn is_pass(&self) -> bool {
         false
-    }
-
-    fn sets_cookie(&self) -> bool {
-        self.sets_cookie.get()
     }
 
     fn prepare_retry(&self) -> Option<u32> {

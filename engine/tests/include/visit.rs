@@ -2,11 +2,12 @@
 
 use std::hash::BuildHasher;
 
-use querystring_engine::include::{Event, Next, Note, Round, Visit};
+use querystring_engine::Routes;
+use querystring_engine::include::{Event, Next, Visit};
 use querystring_engine::policy::Handle;
-use querystring_engine::{Route, Routes};
 use rustc_hash::FxBuildHasher;
 
+use crate::checks::{Past, ThisRound, replays, rewritten};
 use crate::record::Outcome;
 use crate::task::{Fake, RULE, Text, Way};
 
@@ -15,51 +16,31 @@ type Returned = (&'static str, bool);
 
 pub(crate) struct Varnish<'a, 't> {
     routes: &'a Routes<Handle>,
+    features: &'a str,
     request: &'a Fake<'t>,
     machine: Option<Visit<'a, Fake<'t>, Handle>>,
-    /// The last event, if the request had no state after it.
-    stateless: Option<Event>,
-    /// What the site's `vcl_recv` was given, and what it made of that.
-    given: &'static str,
-    site_url: &'static str,
-    hashed: &'static str,
-    /// How often the site has restarted since the last replay.
-    site_restarts: u32,
-    unsafe_fetches: usize,
+    round: ThisRound,
+    past: Past,
     /// The URLs that the origin has been asked for.
     fetched: Vec<&'static str>,
     /// What the last replay has taken along.
     replayed: String,
-    /// The URLs that have been purged or banned, and whether the site has refused the visitor's own.
-    invalidated: Vec<&'static str>,
-    has_refused: bool,
-}
-
-fn path(url: &str) -> &str {
-    url.split('?').next().unwrap()
-}
-
-/// What the site's `vcl_recv` makes of a URL.
-fn rewritten(url: &str) -> &str {
-    if url == "/pretty" { "/p?b&a" } else { url.trim_start_matches("/en") }
+    /// Whether the include has restarted from `vcl_deliver`, for a redirect, a rule or a refresh.
+    has_left_delivery: bool,
 }
 
 impl<'a, 't> Varnish<'a, 't> {
-    pub(crate) fn run(routes: &'a Routes<Handle>, request: &'a Fake<'t>) -> Outcome {
+    pub(crate) fn run(routes: &'a Routes<Handle>, features: &'a str, request: &'a Fake<'t>) -> Outcome {
         let mut varnish = Self {
             routes,
+            features,
             request,
             machine: None,
-            stateless: None,
-            given: "",
-            site_url: "",
-            hashed: "",
-            site_restarts: 0,
-            unsafe_fetches: 0,
+            round: ThisRound::default(),
+            past: Past::default(),
             fetched: Vec::new(),
             replayed: String::new(),
-            invalidated: Vec::new(),
-            has_refused: false,
+            has_left_delivery: false,
         };
         let mut step = "recv";
         for _ in 0..60 {
@@ -79,80 +60,82 @@ impl<'a, 't> Varnish<'a, 't> {
         panic!("it does not end: {:?} {:?}", request.setting, request.story);
     }
 
-    fn route(&self) -> Option<&Route<Handle>> {
-        self.routes.find(|| b"host", querystring_engine::Url::new(b"/")).0
-    }
-
-    fn is_key_only(&self) -> bool {
-        self.route().is_some_and(Route::is_key_only)
-    }
-
     /// Runs the include, and then the site, which returns each of `ways`.
     fn call(&mut self, event: Event, ways: &[&'static str]) -> Returned {
         let request = self.request;
-        let mut earlier = self.stateless.take();
-        let may_wait =
-            earlier == Some(Event::Hash) && matches!(event, Event::Hit | Event::Miss | Event::Pass);
-        if may_wait && request.choose(&["same thread", "another thread"]) == "another thread" {
-            earlier = None;
+        if self.machine.is_none() && Visit::goes_on_without_state(self.routes, event, request) {
+            return (self.site(event, ways), false);
         }
-        if self.machine.is_none() && Visit::goes_on_without_state(self.routes, earlier, event, request) {
-            self.stateless = Some(event);
-            return (self.site(ways), false);
-        }
-        let machine = self.machine.get_or_insert_with(|| Visit::new(self.routes, earlier, event, request));
-        let next = machine.on(event, request);
-        let (action, events): (_, &[Event]) = match next {
-            Next::GoOn => return (self.site(ways), false),
+        let machine = self.machine.get_or_insert_with(|| Visit::new(self.routes, event, request));
+        let (action, events): (_, &[Event]) = match machine.on(event, request) {
+            Next::GoOn => return (self.site(event, ways), false),
             Next::Fail => {
                 request.require(request.has_lacked_room.get(), "it fails with room to spare");
                 return ("fail", true);
             }
             Next::Replay(replay) => {
+                let is_invalidation = request.setting.method == "PURGE" || self.past.has_consent;
+                let may_have_body =
+                    is_invalidation && request.setting.way == Way::Body && !request.has_read_body.get();
                 request.require(
-                    !request.setting.has_body() && request.setting.can_count(),
+                    (!request.setting.has_body() || may_have_body) && request.setting.can_count(),
                     "it must not be replayed",
                 );
                 request.require(
                     event != Event::Hash || request.count.get() == u32::MAX,
                     "a replay from vcl_hash",
                 );
+                request
+                    .require(!self.round.has_unstored_answer || self.has_left_delivery, "it is asked twice");
                 self.replayed = format!("{replay:?}");
                 request.roll_back();
-                (self.machine, self.site_restarts) = (Some(Visit::replaying(&replay, request)), 0);
+                (self.machine, self.round) = (Some(Visit::replaying(&replay, request)), ThisRound::default());
+                self.has_left_delivery = false;
                 request.count.set(u32::MAX);
                 ("restart", &[Event::Recv, Event::Hash, Event::Hit, Event::Miss, Event::Pass, Event::Purge])
             }
             Next::Restart => {
                 request.count.set(if request.setting.can_count() { 0 } else { request.count.get() });
-                ("restart", &[Event::Purge, Event::Deliver, Event::Synth])
+                self.has_left_delivery = event == Event::Deliver;
+                ("restart", &[Event::Hit, Event::Miss, Event::Purge, Event::Deliver, Event::Synth])
             }
+            Next::Hash => ("hash", &[Event::Recv]),
             Next::Pass => ("pass", &[Event::Hit, Event::Miss]),
-            Next::Purge => ("purge", &[Event::Recv]),
+            Next::Purge => {
+                request.require(self.past.has_consent, "the include purges by itself");
+                ("purge", &[Event::Recv])
+            }
             Next::Synth(reply) => {
-                request.require(event != Event::Deliver, "a new 503");
+                request.require(
+                    event != Event::Deliver || reply.status != 503 || self.past.first_status == Some(503),
+                    "a new 503",
+                );
                 request.status.set(reply.status);
-                ("synth", &[Event::Hit, Event::Miss, Event::Pass, Event::Pipe, Event::Purge])
+                ("synth", &[Event::Hit, Event::Miss, Event::Pass, Event::Pipe, Event::Purge, Event::Deliver])
             }
         };
         request.require(events.contains(&event), "Varnish does not allow that return");
         (action, true)
     }
 
-    /// A path has one restart of the site's or one lack of room, which keeps the paths few.
-    fn site(&mut self, ways: &[&'static str]) -> &'static str {
+    fn site(&mut self, event: Event, ways: &[&'static str]) -> &'static str {
         let request = self.request;
-        let may_restart =
-            !request.has_restarted.get() && !request.has_lacked_room.get() && request.setting.most() > 0;
+        let may_restart = !request.has_restarted.get()
+            && !request.has_lacked_room.get()
+            && matches!(request.setting.way, Way::Ordinary | Way::Forced);
         let ways = &ways[..ways.iter().take_while(|way| may_restart || !way.contains("restart")).count()];
-        if request.setting.can_count() && ways != ["lookup"] {
-            request.require(request.count.get() == self.site_restarts, "5. the count is not the site's own");
+        if request.setting.can_count() && event != Event::Hash {
+            request
+                .require(request.count.get() == self.round.site_restarts, "the count is not the site's own");
+        }
+        if event == Event::Hit && !self.features.contains("key_only") {
+            self.round.has_shown_key |= request.url.get().get() != self.round.site_url;
         }
         let way = request.choose(ways);
         match way {
             "roll back and restart" => {
                 request.roll_back();
-                self.machine = None;
+                (self.machine, self.round.has_shown_key) = (None, false);
             }
             "restart as GET" => request.method.set("GET"),
             "accept" | "refuse" => request.status.set(if way == "accept" { 200 } else { 403 }),
@@ -160,7 +143,7 @@ impl<'a, 't> Varnish<'a, 't> {
         }
         if way.contains("restart") {
             request.has_restarted.set(true);
-            self.site_restarts += 1;
+            self.round.site_restarts += 1;
             return "restart";
         }
         if ["accept", "refuse"].contains(&way) { "synth" } else { way }
@@ -172,26 +155,36 @@ impl<'a, 't> Varnish<'a, 't> {
         let (action, is_ours) =
             self.call(Event::Recv, &["hash", "pass", "pipe", "purge", "accept", "refuse", "restart"]);
         if !is_ours {
-            self.given = request.url.get().get();
-            if rewritten(self.given) != self.given {
-                request.url.set(Text::new(rewritten(self.given)));
+            let given = request.url.get().get();
+            if self.round.start.is_empty() {
+                self.round.start = given;
+                self.round.check_start(request);
             }
-            self.site_url = request.url.get().get();
-            if request.setting.way == Way::Forced && self.given == request.setting.url {
+            let site_url = rewritten(given);
+            if site_url != given {
+                request.url.set(Text::new(&site_url));
+            }
+            self.round.site_url = request.url.get().get();
+            if request.setting.way == Way::Forced && given == request.setting.url {
                 request.always_misses.set(true);
             }
             let has_banned =
                 action == "synth" && request.status.get() == 200 && request.method.get() == "PURGE";
-            self.invalidated.extend(has_banned.then_some(self.site_url));
-            self.has_refused |= self.given.ends_with(request.setting.url.trim_start_matches('/'))
-                && !has_banned
-                && action != "purge";
+            self.past.invalidated.extend(has_banned.then_some(self.round.site_url));
+            self.note_consent(action == "purge");
+            self.past.is_fickle |=
+                !self.replayed.is_empty() && given == request.setting.url && action != "purge";
         }
         if action == "fail" || self.call(Event::Hash, &["lookup"]).0 == "fail" {
             return "fail";
         }
-        self.hashed = request.url.get().get();
+        self.round.hashed = request.url.get().get();
         action
+    }
+
+    fn note_consent(&mut self, is_given: bool) {
+        self.past.has_consent |= is_given;
+        self.past.is_removed_as_sent |= is_given && self.replayed.is_empty();
     }
 
     fn lookup(&mut self) -> &'static str {
@@ -209,36 +202,38 @@ impl<'a, 't> Varnish<'a, 't> {
         if action != "deliver" {
             return action;
         }
-        let is_ours_to_answer = request.method.get() != "PURGE";
-        request.require(
-            path(self.hashed) == path(self.site_url) || !is_ours_to_answer,
-            "2. the site has not seen that path",
-        );
-        if found != "fresh" {
-            self.fetched.push(request.url.get().get());
-            let has_leaked = |name| {
-                [self.given, request.url.get().get()].iter().any(|seen| seen.contains(name))
-                    && !self.hashed.contains(name)
-            };
-            request.require(
-                !has_leaked("ref") && (!has_leaked("gclid") || self.is_key_only()),
-                "1. a tag is stored",
-            );
+        request.has_read_body.set(true);
+        let features =
+            if self.past.has_consent { &self.features.replace("limit", "") } else { self.features };
+        self.round.check_lookup(request, found != "fresh", features);
+        self.fetched.extend((found != "fresh").then(|| request.url.get().get()));
+        self.past.unsafe_fetches += usize::from(found.contains("miss") && request.method.get() == "POST");
+        let action = self.answer(found.contains("miss"), false);
+        if request.setting.method == "PURGE" && request.always_misses.get() && action == "deliver" {
+            self.note_consent(true);
+            self.past.invalidated.push(self.round.hashed);
+            self.round.has_unstored_answer = false;
         }
-        self.unsafe_fetches += usize::from(found.contains("miss") && request.method.get() == "POST");
-        self.answer(found.contains("miss"))
+        action
     }
 
-    fn answer(&mut self, may_fail: bool) -> &'static str {
+    fn answer(&mut self, is_fetched: bool, is_pass: bool) -> &'static str {
         let request = self.request;
-        let answers = ["page with the rule", "page", "/elsewhere", "?b&a&gclid=origin", "failure"];
-        let is_steered = request.setting.url.contains("ref");
-        let answer = request.choose(&answers[usize::from(!is_steered)..4 + usize::from(may_fail)]);
+        let answers =
+            ["page with the rule", "page", "/elsewhere", "?b&a&gclid=origin", "failure", "private page"];
+        let (first, end) = (usize::from(!self.features.contains("rule")), 4 + usize::from(is_fetched) * 2);
+        let answer = request.choose(if is_pass {
+            &["page", "?b&a&gclid=origin", "failure"]
+        } else {
+            &answers[first..end]
+        });
         request.header.set((answer == "page with the rule").then_some(RULE));
         request.location.set(answer);
+        request.is_stored.set(!is_pass && !["failure", "private page"].contains(&answer));
+        self.round.has_unstored_answer |= !request.is_stored.get();
         request.status.set(match answer {
             "failure" => 503,
-            "page" | "page with the rule" => 200,
+            _ if answer.contains("page") => 200,
             _ => 301,
         });
         if answer == "failure" { "synth" } else { "deliver" }
@@ -247,27 +242,27 @@ impl<'a, 't> Varnish<'a, 't> {
     fn reach_origin_uncached(&mut self) {
         let (request, url) = (self.request, self.request.url.get().get());
         self.fetched.push(url);
-        self.unsafe_fetches += usize::from(request.method.get() != "GET");
-        // After a purge, the site's restart as a GET is for the key.
-        let is_excused = request.method.get() != request.setting.method
+        request.has_read_body.set(true);
+        self.past.unsafe_fetches += usize::from(request.method.get() != "GET");
+        // Then there can be no replay as sent, or the site's restart after a purge is for the key.
+        let is_excused = self.round.has_unstored_answer
             || request.setting.most() == 0
-            || request.method.get() == "POST" && request.has_restarted.get();
-        let has_query = url.split_once('?').map(|parts| parts.1)
-            == rewritten(request.setting.url).split_once('?').map(|parts| parts.1);
-        request.require(
-            has_query
-                || is_excused
-                || !self.invalidated.is_empty()
-                || self.has_refused && request.method.get() == "PURGE",
-            "4. the origin does not get the query as sent",
-        );
+            || request.has_restarted.get() && (request.setting.method != "GET" || self.past.has_consent);
+        let query = |url: &str| url.split_once('?').map(|parts| parts.1.to_owned());
+        let is_as_sent =
+            [&rewritten(request.setting.url), request.setting.url].map(query).contains(&query(url));
+        request.require(is_as_sent || is_excused, "the origin does not get the query as sent");
     }
 
     fn pass(&mut self) -> &'static str {
         match self.call(Event::Pass, &["fetch", "refuse", "restart"]).0 {
             "fetch" => {
+                self.request.require(
+                    self.request.url.get().get() == self.round.site_url,
+                    "THE RULE is broken by a pass",
+                );
                 self.reach_origin_uncached();
-                self.answer(true)
+                self.answer(true, true)
             }
             action => action,
         }
@@ -282,31 +277,41 @@ impl<'a, 't> Varnish<'a, 't> {
     }
 
     fn purge(&mut self) -> &'static str {
-        self.invalidated.push(self.hashed);
+        self.past.invalidated.push(self.round.hashed);
         self.call(Event::Purge, &["accept", "restart as GET"]).0
     }
 
     fn deliver(&mut self) -> &'static str {
         let request = self.request;
+        if self.past.has_consent && self.replayed.is_empty() {
+            self.past.first_status.get_or_insert(request.status.get());
+        }
         let (action, is_ours) =
             self.call(Event::Deliver, &["delivered", "refuse", "restart", "roll back and restart"]);
         request.require(request.count.get() <= request.setting.most(), "Varnish would abort");
-        let is_shared = request.setting.url.contains("ref")
-            && !self.hashed.contains("ref")
-            && request.method.get() != "PURGE";
-        if !is_ours
-            && action == "delivered"
-            && is_shared
-            && !request.url.get().get().contains("ref")
-            && self.invalidated.is_empty()
-        {
-            request.require(request.header.get().is_some(), "a page is shared against its own header");
+        if action == "delivered" && !is_ours && request.setting.method != "PURGE" && !self.past.has_consent {
+            let is_shared = self.features.contains("rule") && !request.url.get().get().contains("ref");
+            let is_checked = request.header.get().is_some()
+                || self.round.has_unstored_answer && request.has_restarted.get();
+            request.require(!is_shared || is_checked, "a page is shared against its own header");
+            let in_top = self
+                .machine
+                .as_ref()
+                .and_then(Visit::urls_for_fragments)
+                .map_or(request.url.get(), |urls| urls[1]);
+            request.require(in_top.get() == self.round.site_url, "a fragment does not see the site's URL");
+        }
+        if action == "synth" && !is_ours {
+            self.past.first_status = None;
         }
         action
     }
 
     fn synth(&mut self) -> &'static str {
         let request = self.request;
+        if self.replayed.is_empty() {
+            self.past.first_status.get_or_insert(request.status.get());
+        }
         let (action, _) = self.call(Event::Synth, &["answered", "restart"]);
         request.require(
             action != "restart" || request.count.get() <= request.setting.most(),
@@ -318,61 +323,36 @@ impl<'a, 't> Varnish<'a, 't> {
     fn restart(&mut self) -> &'static str {
         let request = self.request;
         request.count.set(request.count.get().wrapping_add(1));
-        let rounds = self.rounds();
-        let past =
-            (&self.invalidated, self.has_refused, self.unsafe_fetches, self.hashed, request.status.get());
-        let luck = (&request.has_restarted, &request.has_lacked_room);
-        if request.count.get() == 0
-            && request.is_known(format!("{rounds:?} {past:?} {luck:?} {}", self.replayed))
+        let luck = (&request.has_restarted, &request.has_lacked_room, &request.has_read_body);
+        if request.count.get() == 0 && request.is_known(format!("{:?} {luck:?} {}", self.past, self.replayed))
         {
             return "known";
         } else if request.count.get() <= request.setting.most() {
             return "recv";
         }
-        request.require(!request.setting.can_count(), "4. too many restarts");
+        request.require(!request.setting.can_count(), "too many restarts");
         request.status.set(503);
         "failed"
     }
 
-    fn rounds(&self) -> Vec<Round> {
-        let notes = self.request.notes.borrow();
-        notes
-            .iter()
-            .filter_map(|note| if let Note::Replayed(round) = note { Some(*round) } else { None })
-            .collect()
-    }
-
     fn finish(self, end: &str) -> Outcome {
-        let (request, rounds) = (self.request, self.rounds());
-        request.require(rounds.is_sorted_by(|a, b| a < b), "a round is repeated");
-        let counted =
-            request.notes.borrow().iter().filter(|note| matches!(note, Note::Hit(_) | Note::Miss(_))).count();
-        request.require(counted <= 1 + usize::from(request.has_restarted.get()), "a lookup is counted twice");
-        request.require(
-            self.unsafe_fetches <= 1 + usize::from(request.has_restarted.get()),
-            "4. the origin is asked twice",
-        );
-
-        let is_accepted = !self.invalidated.is_empty() && !self.has_refused && !request.has_restarted.get();
-        if is_accepted && end == "answered" && request.setting.most() > 0 {
-            let sent = rewritten(request.setting.url);
-            let key = self.route().map_or(sent.into(), |route| route.result(Route::key, sent.as_bytes()));
-            let has = |url: &[u8]| self.invalidated.iter().any(|own| own.as_bytes() == url);
-            let was_tidied = request.setting.method == "GET" && sent.contains("//");
-            let is_left_alone = request.setting.way == Way::Label && sent.contains("//");
-            let is_whole = (has(&key) || is_left_alone) && (has(sent.as_bytes()) || was_tidied);
-            request.require(
-                is_whole
-                    || request.has_lacked_room.get() && request.setting.method != "PURGE"
-                    || sent.contains("ref") && has(sent.as_bytes()),
-                "3. an object is left",
-            );
-        }
-        let story = FxBuildHasher.hash_one((
+        let request = self.request;
+        self.past.check_end(request, end, self.features);
+        let account =
+            self.machine.filter(|_| end == "delivered").map(|machine| machine.account(request).to_string());
+        let story = (
             &*request.story.borrow(),
             &*request.notes.borrow(),
             request.status.get(),
-        ));
-        Outcome { replays: rounds, fetched: self.fetched, invalidated: self.invalidated, story }
+            request.location.get(),
+            account,
+        );
+        let story = FxBuildHasher.hash_one(story);
+        Outcome {
+            replays: replays(request),
+            fetched: self.fetched,
+            invalidated: self.past.invalidated,
+            story,
+        }
     }
 }

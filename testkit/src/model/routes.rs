@@ -22,6 +22,12 @@ pub fn find(policy: &Policy, host: &str, url: &[u8]) -> Option<(usize, Mode)> {
             || named(query.unwrap_or_default())
                 .any(|param| holds(list, &names::decode(name(param), false), true))
     };
+    let is_scheme = |scheme: &[u8]| {
+        scheme.first().is_some_and(u8::is_ascii_alphabetic)
+            && scheme.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
+    };
+    let (scheme, rest) = split_once(url, b':');
+    (url.starts_with(b"/") || is_scheme(scheme) && rest?.starts_with(b"//")).then_some(())?;
     let mut found = None;
     for routing in &policy.routes {
         match routing {

@@ -96,7 +96,7 @@ impl Client {
         let status = str::from_utf8(&head[0][9..12]).unwrap().parse().unwrap();
         let mut response = Response { status, head, body: Vec::new() };
         match response.header("Content-Length").map(|len| len.parse().unwrap()) {
-            _ if method == "HEAD" => {}
+            _ if method == "HEAD" || status == 204 => {}
             Some(len) => read_onto(stream, &mut response.body, len),
             None if response.header("Transfer-Encoding").is_some() => read_chunks(stream, &mut response.body),
             None => assert!(status == 500, "status {status} with no body"),

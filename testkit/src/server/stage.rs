@@ -28,19 +28,13 @@ impl Build {
         static RELEASED: Once = Once::new();
         match self {
             Self::Release => {
-                RELEASED.call_once(|| cargo_build(&target(), &["-pvmod-querystring"]));
+                RELEASED.call_once(|| cargo_build(&["--release", "-pvmod-querystring"]));
                 target().join("release").join(MODULE)
             }
-            // It has its own folder, so that `make install` can never pick it up.
+            // It is not in `release`, so that `make install` can never pick it up.
             Self::FaultInjection => {
-                let folder = target().join("fault-injection");
-                BUILT.call_once(|| {
-                    cargo_build(
-                        &folder,
-                        &["-pvmod-querystring", "-pquerystring-ffi", "--features=fault-injection"],
-                    );
-                });
-                folder.join("release").join(MODULE)
+                BUILT.call_once(|| cargo_build(&["--profile=test", "--lib", "--features=fault-injection"]));
+                target().join("debug").join(MODULE)
             }
         }
     }
@@ -49,19 +43,13 @@ impl Build {
 /// A file that `cargo build --release` writes, brought up to date.
 pub fn release_file(name: &str) -> PathBuf {
     static BUILT: Once = Once::new();
-    BUILT.call_once(|| cargo_build(&target(), &[]));
+    BUILT.call_once(|| cargo_build(&["--release"]));
     target().join("release").join(name)
 }
 
-fn cargo_build(target: &Path, arguments: &[&str]) {
+fn cargo_build(arguments: &[&str]) {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(repository()).args([
-        "build",
-        "--quiet",
-        "--locked",
-        "--release",
-        "--no-default-features",
-    ]);
+    cargo.current_dir(repository()).args(["build", "--quiet", "--locked", "--no-default-features"]);
     cargo.args(["--features", &feature()]).args(arguments);
     // What cargo set for this process would make build scripts run again.
     for (name, _) in std::env::vars_os() {
@@ -70,7 +58,7 @@ fn cargo_build(target: &Path, arguments: &[&str]) {
             cargo.env_remove(name);
         }
     }
-    run_tool(cargo.arg("--target-dir").arg(target), b"");
+    run_tool(cargo.arg("--target-dir").arg(target()), b"");
 }
 
 /// The VCL files in `examples/`.

@@ -12,8 +12,8 @@ pub(super) struct Half {
     server: Varnishd,
     client: Client,
     seen: Seen,
-    /// The URL of each request so far.
-    pub(super) sent: Vec<String>,
+    /// Each request so far.
+    pub(super) sent: Vec<Sent>,
     /// The most fetches that one request has made.
     pub(super) most_fetches: usize,
 }
@@ -27,6 +27,15 @@ pub(super) struct Visitor<'a> {
     /// A whole line.
     pub(super) header: &'a str,
     pub(super) body: &'a str,
+}
+
+/// A whole request.
+pub(super) struct Sent {
+    pub(super) id: usize,
+    pub(super) method: String,
+    pub(super) url: String,
+    pub(super) headers: [String; 2],
+    pub(super) body: String,
 }
 
 /// Where a browser ends up.
@@ -55,7 +64,8 @@ impl Half {
         let files = Origin::serving(|_| Reply { status: 404, ..Reply::page("no such file") });
         let backends = origin.backend() + &files.backend().replace("origin", "static");
         let mentions = "sub vcl_fini { if (std.healthy(static)) {} }";
-        let vcl = format!("{above} import std; {backends} {mentions} {}", site.vcl);
+        let cold = "sub vcl_hash { if (req.http.Cold) { hash_data(req.http.Id); } }";
+        let vcl = format!("{above} import std; {backends} {mentions} {cold} {}", site.vcl);
         let mut server = Varnishd::start_on(stage, &vcl, &[]);
         if site.has("label") {
             server.order("vcl.label tenant boot");
@@ -67,11 +77,17 @@ impl Half {
 
     fn send(&mut self, visitor: Visitor<'_>, host: &str, url: &str, landing: &mut Landing) -> Response {
         let id = visitor.id.to_string();
-        self.sent.push(url.into());
-        self.seen.lock().unwrap().remove(&id);
+        self.sent.push(Sent {
+            id: visitor.id,
+            method: visitor.method.into(),
+            url: url.into(),
+            headers: [format!("Host: {host}"), visitor.header.into()],
+            body: visitor.body.into(),
+        });
+        self.seen.lock().unwrap().methods.remove(&id);
         let headers = [&format!("Host: {host}"), &format!("Id: {id}"), visitor.header];
         let response = self.client.send_with_body(visitor.method, url, &headers, visitor.body);
-        let methods = self.seen.lock().unwrap().remove(&id).unwrap_or_default();
+        let methods = self.seen.lock().unwrap().methods.remove(&id).unwrap_or_default();
         self.most_fetches = self.most_fetches.max(methods.len());
         landing.methods_at_origin.extend(methods);
         response
@@ -110,15 +126,30 @@ impl Half {
     }
 
     /// Whether `varnishncsa` has each URL as it was sent. The last request's record may come late.
-    pub(super) fn has_logged_what_was_sent(&mut self) -> bool {
-        self.sent.sort();
-        (0..20).any(|_| {
+    pub(super) fn has_logged_what_was_sent(&self) -> bool {
+        let mut sent: Vec<&str> = self.sent.iter().map(|sent| &*sent.url).collect();
+        sent.sort_unstable();
+        (0..300).any(|_| {
             thread::sleep(Duration::from_millis(100));
             let log = self.server.inspect("varnishncsa", &["-d", "-F", "%U%q", "-q", "Begin !~ esi"]);
             let mut logged: Vec<&str> = str::from_utf8(&log).unwrap().lines().collect();
             logged.sort_unstable();
-            logged == self.sent
+            logged == sent
         })
+    }
+
+    /// The requests that have reached the origin for the visitor with this `Id`.
+    pub(super) fn fetches(&self, id: &str) -> Vec<String> {
+        self.seen.lock().unwrap().requests.get(id).cloned().unwrap_or_default()
+    }
+
+    /// Those that reach it if `sent` has this URL, and nothing is cached.
+    pub(super) fn fetches_when_cold(&mut self, sent: &Sent, url: &str) -> Vec<String> {
+        let id = format!("cold {}", self.seen.lock().unwrap().requests.len());
+        self.seen.lock().unwrap().requests.insert(id.clone(), Vec::new());
+        let headers = [&sent.headers[0], &sent.headers[1], &format!("Id: {id}"), "Cold: 1"];
+        self.client.send_with_body(&sent.method, url, &headers, &sent.body);
+        self.fetches(&id)
     }
 
     pub(super) fn errors(&self) -> String {

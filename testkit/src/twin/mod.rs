@@ -4,6 +4,7 @@
 
 mod half;
 mod origin;
+mod rule;
 mod site;
 
 use std::collections::BTreeMap;
@@ -36,7 +37,7 @@ impl Tally {
     /// module and its include.
     pub fn run(&mut self, seed: u64, requests: usize, module: Option<&Path>) {
         let mut rng = Rng::with_seed(seed);
-        let site = Site::random(&mut rng);
+        let site = Site::random(&mut rng, module.is_none());
         let [with, without] = std::thread::scope(|scope| {
             let site = &site;
             [site.ours(), String::new()]
@@ -46,10 +47,11 @@ impl Tally {
         let mut twins =
             Twins { site: &site, with, without, rng, seed, visitors: 0, tally: self, failed: Vec::new() };
         while twins.with.sent.len() < requests {
-            match twins.rng.u8(..10) {
+            match twins.rng.u8(..11) {
                 0 => twins.post(),
                 1 | 2 => twins.invalidate(),
                 3 => twins.share(),
+                4 => twins.pretend_to_purge(),
                 _ => twins.visit(),
             }
         }
@@ -75,6 +77,8 @@ struct Spellings {
     others: Vec<String>,
     /// Whether it has a tag that the site's rules may take for something else.
     is_bait: bool,
+    /// Whether only the site's rewrite makes its tag one.
+    hides_tag: bool,
 }
 
 impl<'a> Twins<'a> {
@@ -113,8 +117,16 @@ impl<'a> Twins<'a> {
             params.insert(rng.usize(params.len() / 2..=params.len()), format!("utm_content={mark}{bait}"));
         }
         let mut query = params.join("&");
-        if site.has("semicolons") && may_garble && rng.bool() {
-            query = query.replace("&utm", ";utm");
+        // Spellings in which only the site's rewrite makes a tag.
+        for (habit, tag, hidden) in [
+            ("semicolons", "&utm_content=", ";utm_content="),
+            ("folds", "utm_content=", "UTM_CONTENT="),
+            ("decodes", "utm_content=", "gclid%3D"),
+            ("splices", "utm_content=", "cx=1&utcx=1&m_content="),
+        ] {
+            if site.has(habit) && may_garble && rng.bool() {
+                query = query.replace(tag, hidden);
+            }
         }
 
         let (prefix, tidy) = (site.prefix(), format!("{}/{name}", site.prefix()));
@@ -134,6 +146,7 @@ impl<'a> Twins<'a> {
             key: url(key_path, &meant.join("&")),
             others,
             is_bait: bait != "x",
+            hides_tag: query != params.join("&"),
         }
     }
 
@@ -191,6 +204,15 @@ impl<'a> Twins<'a> {
             details,
         );
 
+        if self.site.has("meter") && !ours.is_redirected && !self.site.has("steered") && shows_all {
+            let asked = self
+                .with
+                .fetches(&visitor.id.to_string())
+                .iter()
+                .filter(|fetch| fetch.contains("/meter"))
+                .count();
+            self.check("4. nothing is asked twice", asked <= 1, details);
+        }
         if theirs.is_redirected {
             let has_tags =
                 ours.url.contains(&mark) || !theirs.url.contains(&mark) || self.site.has("key-only");
@@ -249,11 +271,33 @@ impl<'a> Twins<'a> {
             let is_left_alone = self.site.has("rollback")
                 || self.site.has("label") && !urls.key.starts_with(&format!("{}/q", self.site.prefix()))
                 || self.site.has("adds adds-alone") && !urls.key.contains('?');
-            let is_keyed = urls.sent.starts_with(urls.key.split('?').next().unwrap()) && !is_left_alone;
+            // A ban reaches the key only through the site's rules, which may refuse it or never see it.
+            let is_unreached = self.site.has("ban ban-on-object ban-by-regex purge-hard")
+                && (self.site.has("token") || urls.hides_tag);
+            let is_keyed =
+                urls.sent.starts_with(urls.key.split('?').next().unwrap()) && !is_left_alone && !is_unreached;
             let holds = ours.0 == theirs.0 && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
             let details =
                 || format!("{method} {} with {body:?}\nours: {ours:?}\ntheirs: {theirs:?}", urls.sent);
             self.check("3. an invalidation removes the page and the key's object", holds, details);
+        }
+    }
+
+    /// A stranger sends a method of their own to a URL that the site answers with a success.
+    fn pretend_to_purge(&mut self) {
+        let visitor = self.visitor();
+        let urls = self.spell("q", false, false);
+        if !self.site.has("bots health") || self.site.has("grace") {
+            return;
+        }
+        let stranger = Visitor { method: "FOO", header: "Bot: 1\r\nX-Purge-Method: regex", ..visitor };
+        let bait =
+            format!("{}{}utm_term=/healthz", urls.sent, if urls.sent.contains('?') { "&" } else { "?" });
+        let before = [0; 2].map(|_| self.with.browse(visitor, &urls.key).number);
+        self.with.browse(stranger, &bait);
+        if before[0] == before[1] {
+            let after = self.with.browse(visitor, &urls.key).number;
+            self.check("3. a stranger removes nothing", after == before[1], || bait);
         }
     }
 
@@ -265,7 +309,9 @@ impl<'a> Twins<'a> {
     fn share(&mut self) {
         let visitor = self.visitor();
         let urls = self.spell("p", false, false);
-        if self.site.has("grace rollback")
+        // A site that makes another order than the key's has its pages stored as sent.
+        if self.site.has("grace rollback appends")
+            || self.site.has("sorts") && urls.key.contains("a-b")
             || self.site.has("adds adds-alone") && !urls.key.contains('?')
             || !self.is_cached(visitor, &urls.key)
             || !self.is_cached(visitor, &urls.sent)
@@ -283,16 +329,23 @@ impl<'a> Twins<'a> {
 
     fn finish(mut self) {
         // After a restart of the site's own, Varnish logs the URL that the restart began with.
-        if !self.site.has("context restarts rolls-back aliases purge-and-fetch") {
+        if !self.site.has("context meter restarts rolls-back aliases purge-and-fetch") {
             let has_logged = self.with.has_logged_what_was_sent();
             self.check("5. varnishncsa has the visitor's URL", has_logged, String::new);
         }
         let most = self.with.most_fetches;
         self.check("no request makes more than a few fetches", most <= MOST_FETCHES, || most.to_string());
         let errors = self.with.errors();
-        let is_due = |line: &&str| line.contains("respells the key") && self.site.has("sorts semicolons");
+        let is_due = |line: &&str| {
+            let may_miss =
+                "sorts appends adds-alone semicolons folds decodes splices token bots health rollback meter";
+            line.contains("may have missed the key") && self.site.has(may_miss)
+        };
         let false_alarm = errors.lines().find(|line| line.contains("vmod-querystring") && !is_due(line));
         self.check("no false alarm", false_alarm.is_none(), || false_alarm.unwrap().into());
+        for fault in rule::judge_fetches(self.site, &self.with, &mut self.without) {
+            self.check("THE RULE: the site would send that", fault.is_none(), || fault.unwrap());
+        }
         self.tally.requests += self.with.sent.len();
         self.tally.most_fetches = self.tally.most_fetches.max(most);
     }
@@ -300,6 +353,6 @@ impl<'a> Twins<'a> {
 
 /// The include above a random site, which needs `std` and a back end called `static`.
 pub fn random_vcl(rng: &mut Rng) -> String {
-    let site = Site::random(rng);
+    let site = Site::random(rng, true);
     format!("{}\n{}", site.ours(), site.vcl)
 }

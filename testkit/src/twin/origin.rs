@@ -6,8 +6,16 @@ use std::sync::{Arc, Mutex};
 use super::site::Site;
 use crate::server::{Origin, Reply, Request};
 
-/// For each visitor's `Id`, the methods that have reached the origin.
-pub(super) type Seen = Arc<Mutex<HashMap<String, Vec<String>>>>;
+/// What has reached the origin.
+#[derive(Default)]
+pub(super) struct Log {
+    /// For each visitor's `Id`, the methods since they were last taken.
+    pub(super) methods: HashMap<String, Vec<String>>,
+    /// For each `Id`, every request, as a page shows it.
+    pub(super) requests: HashMap<String, Vec<String>>,
+}
+
+pub(super) type Seen = Arc<Mutex<Log>>;
 
 const SHOWN: [&str; 9] = [
     "Host",
@@ -26,11 +34,18 @@ pub(super) fn start(site: &Site) -> (Origin, Seen) {
     let log = Arc::clone(&seen);
     let origin = Origin::serving(move |request| {
         let id = request.header("Id").unwrap_or_default().to_owned();
-        log.lock().unwrap().entry(id).or_default().push(request.method().into());
+        let mut log = log.lock().unwrap();
+        log.methods.entry(id.clone()).or_default().push(request.method().into());
+        log.requests.entry(id).or_default().push(shown(request));
         let reply = answer(request, prefix).with(format!("Number: {}", request.number));
         if is_steered && reply.status == 200 { reply.with("No-Vary-Search: params=(\"ref\")") } else { reply }
     });
     (origin, seen)
+}
+
+fn shown(request: &Request) -> String {
+    let headers = SHOWN.map(|name| format!("{name}: {}\n", request.header(name).unwrap_or_default()));
+    format!("{} {}\n{}", request.method(), request.url(), headers.concat())
 }
 
 /// A page's first line is what it is about: its path, and the parameters that count.
@@ -67,8 +82,7 @@ fn answer(request: &Request, prefix: &str) -> Reply {
         }
         "broken" => Reply { status: 502, ..Reply::page(subject) }.with(private),
         name @ ("p" | "private" | "admin" | "target" | "flaky") => {
-            let headers = SHOWN.map(|name| format!("{name}: {}\n", request.header(name).unwrap_or_default()));
-            let page = format!("{subject}{} {}\n{}", request.method(), request.url(), headers.concat());
+            let page = subject + &shown(request);
             let reply = Reply::page([page.as_bytes(), &request.body].concat());
             if name == "private" { reply.with(private) } else { reply }
         }

@@ -7,15 +7,23 @@ use fastrand::Rng;
 use crate::generate::word;
 
 /// Each is a name and its VCL, in the order in which they stand. The site's way to invalidate goes at `early` or `late`.
-const HABITS: [(&str, &str); 35] = [
+const HABITS: [(&str, &str); 42] = [
     ("rollback", "sub vcl_recv { if (req.restarts == 0) { std.rollback(req); } }"),
     ("counts", "sub vcl_recv { set req.http.Restarts = req.restarts; }"),
     ("cuts-host", r#"sub vcl_recv { set req.http.Host = regsub(req.http.Host, "^www\.", ""); }"#),
     ("copies-url", "sub vcl_recv { if (req.restarts == 0) { set req.http.X-Original-URL = req.url; } }"),
+    ("bots", "sub vcl_recv { if (req.http.Bot) { return (synth(204)); } }"),
     ("early", ""),
     ("cuts-path", r#"sub vcl_recv { set req.url = regsub(req.url, "^/en/", "/"); }"#),
     ("guard", GUARD),
     ("semicolons", r#"sub vcl_recv { set req.url = regsuball(req.url, ";", "&"); }"#),
+    ("folds", "sub vcl_recv { set req.url = std.tolower(req.url); }"),
+    ("decodes", r#"sub vcl_recv { set req.url = regsuball(req.url, "(?i)%3D", "="); }"#),
+    ("splices", r#"sub vcl_recv { set req.url = regsuball(req.url, "cx=[0-9]+&?", ""); }"#),
+    (
+        "appends",
+        r#"sub vcl_recv { if (req.url ~ "\?" && req.url !~ "&0z=") { set req.url = req.url + "&0z=site"; } }"#,
+    ),
     ("sorts", "sub vcl_recv { set req.url = std.querysort(req.url); }"),
     (
         "adds",
@@ -34,6 +42,17 @@ const HABITS: [(&str, &str); 35] = [
         }
         sub vcl_deliver { if (req.http.Wanted) { set req.http.Context = resp.status; return (restart); } }"#,
     ),
+    (
+        "meter",
+        r#"sub vcl_recv {
+            if (req.restarts == 0 && req.method == "GET" && req.esi_level == 0) {
+                set req.http.Wanted = req.url; set req.url = "/meter"; return (pass);
+            }
+            if (req.http.Wanted) { set req.url = req.http.Wanted; unset req.http.Wanted; }
+        }
+        sub vcl_deliver { if (req.http.Wanted) { return (restart); } }"#,
+    ),
+    ("health", r#"sub vcl_recv { if (req.url ~ "/healthz$") { return (synth(200)); } }"#),
     ("static", r#"sub vcl_recv { if (req.url ~ "\.css$") { set req.backend_hint = static; } }"#),
     ("suffix", r#"sub vcl_recv { if (req.url ~ "\.png$" && req.method == "GET") { return (hash); } }"#),
     ("substring", r#"sub vcl_recv { if (req.url ~ "preview") { return (pass); } }"#),
@@ -164,18 +183,21 @@ pub(super) struct Site {
 }
 
 impl Site {
-    pub(super) fn random(rng: &mut Rng) -> Self {
+    /// A released module may lack `replay_hits`.
+    pub(super) fn random(rng: &mut Rng, may_replay_hits: bool) -> Self {
         let (name, invalidates_by, invalidation) = INVALIDATIONS[rng.usize(..INVALIDATIONS.len())];
         let mut site = Self { habits: vec![name], invalidates_by, vcl: String::new() };
         let place = word(rng, "early late late");
         for (name, vcl) in HABITS {
-            let odds = if ["rollback", "grace", "token"].contains(&name) { 12 } else { 4 };
+            let odds =
+                if ["rollback", "grace", "token", "meter", "appends"].contains(&name) { 12 } else { 4 };
             // A site that hashes twice, and removes the header in between, poisons its own cache.
             let poisons = name == "aliases" && site.has("members");
             // One that purges before its own rewrite purges nothing.
-            let misses =
-                name.starts_with("adds") && site.has("early") && site.has("purge-and-fetch purge-by-header");
-            if poisons || misses {
+            let misses = ["adds", "adds-alone", "appends"].contains(&name)
+                && site.has("early")
+                && site.has("purge-and-fetch purge-by-header");
+            if poisons || misses || name == "meter" && site.has("context") {
                 continue;
             }
             if name == place || !vcl.is_empty() && (ALWAYS.contains(&name) || rng.u8(..odds) == 0) {
@@ -183,10 +205,18 @@ impl Site {
                 writeln!(site.vcl, "{}", if name == place { invalidation } else { vcl }).unwrap();
             }
         }
-        let choices =
-            [("tidies", 3), ("escapes", 3), ("key-only", 6), ("steered", 4), ("label", 8), ("www", 2)];
+        let choices = [
+            ("tidies", 3),
+            ("escapes", 3),
+            ("key-only", 6),
+            ("replay-hits", 5),
+            ("steered", 4),
+            ("label", 8),
+            ("www", 2),
+        ];
         site.habits
             .extend(choices.into_iter().filter(|&(_, odds)| rng.u8(..odds) == 0).map(|(name, _)| name));
+        site.habits.retain(|&name| may_replay_hits || name != "replay-hits");
         site
     }
 
@@ -210,7 +240,7 @@ impl Site {
             }}"#,
             only("escapes", ", escapes = rfc3986"),
             only("tidies", "qf.tidy_path(trailing = strip);"),
-            only("key-only", "key_only = true"),
+            if self.has("key-only") { "key_only = true" } else { only("replay-hits", "replay_hits = true") },
             only("steered", "new nvs = querystring.no_vary_search(); nvs.use();"),
         )
     }

@@ -29,6 +29,11 @@ impl Respelling {
         Rules::of(self.escapes).map(|[_, query]| query)
     }
 
+    /// Whether [`Self::may_change_path`] can be true of any path.
+    pub(crate) fn has_rule_for_paths(self) -> bool {
+        self.path_rules().is_some() || self.tidy.is_some()
+    }
+
     /// False only if all before `mark` would stay as it is.
     #[inline(always)]
     pub(crate) fn may_change_path<S: Simd>(self, simd: S, text: &Padded<'_>, mark: usize) -> bool {
