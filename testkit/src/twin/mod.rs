@@ -274,6 +274,10 @@ impl<'a> Twins<'a> {
             // A ban reaches the key only through the site's rules, which may refuse it or never see it.
             let is_unreached = self.site.has("ban ban-on-object ban-by-regex purge-hard")
                 && (self.site.has("token") || urls.hides_tag);
+            // Where the site respells the key, its page is stored as without us, and is no easier to reach.
+            let is_respelled = self.site.has("appends") || self.site.has("sorts") && urls.key.contains("a-b");
+            let is_unreached =
+                is_unreached || is_respelled && (urls.hides_tag || self.site.has("early steered"));
             let is_keyed =
                 urls.sent.starts_with(urls.key.split('?').next().unwrap()) && !is_left_alone && !is_unreached;
             let holds = ours.0 == theirs.0 && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
