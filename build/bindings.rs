@@ -10,10 +10,11 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 const HEADERS: [&str; 5] = ["vcl.h", "vsb.h", "vrt_obj.h", "vmod_abi.h", "vcc_if.h"];
 
 /// The `.vsc` files in `src/counters`.
-pub(crate) const SEGMENTS: [&str; 4] = ["querystring", "replays", "lost_hits", "filters"];
+pub(crate) const SEGMENTS: [&str; 5] = ["querystring", "replays", "lost_hits", "filters", "limits"];
 
 /// Each `cfg`, with the header and the text that show it.
-const ABILITIES: [(&str, &str, &str); 8] = [
+const ABILITIES: [(&str, &str, &str); 9] = [
+    ("has_body_setter", "vrt.h", "LBODY_ADD_STRING"),
     ("has_priv_task_get", "vrt.h", "*VRT_priv_task_get("),
     ("has_priv_methods", "vrt.h", "VMOD_PRIV_METHODS_MAGIC"),
     // This came in the same release, 6.6, and has no mark of its own in the headers.
@@ -66,13 +67,15 @@ pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
         .layout_tests(false)
         .generate_comments(false)
         .allowlist_type("arg_vmod_querystring_.*|vmod_.*_arg|vcl_event_e|oc_flags")
-        .allowlist_var("enum_vmod_querystring_.*|vmod_enum_.*|VCL_(MET|RET)_.*|VMOD_ABI_Version")
         .allowlist_var(
-            "(VMOD_PRIV_METHODS|HTTP|OBJCORE)_MAGIC|HTTP_HDR_.*|VSB_FINISHED|BS_[A-Z]*|cache_param",
+            "enum_vmod_querystring_.*|vmod_enum_.*|VCL_(MET|RET)_.*|VMOD_ABI_Version|vrt_null_strands",
+        )
+        .allowlist_var(
+            "(VMOD_PRIV_METHODS|HTTP|OBJCORE)_MAGIC|HTTP_HDR_.*|VSB_(FINISHED|MAGIC)|BS_[A-Z]*|cache_param",
         )
         .allowlist_function("VRT_(fail|priv_task(_get)?|GetHdr|Rollback|handling|handled|synth)")
         .allowlist_function("VRT_(r_((be)?req|(be)?resp|obj)_[a-z_]*|l_bereq_.*_timeout)")
-        .allowlist_function("VRT_l_(beresp_uncacheable|req_hash_always_miss|resp_status)")
+        .allowlist_function("VRT_l_(beresp_uncacheable|req_hash_always_miss|resp_status|resp_body)")
         .allowlist_function("http_(CollectHdr|GetHdr|SetH|SetHeader|Unset)")
         .allowlist_function("WS_(Alloc|ReserveAll|Release|Overflowed)|VSLb?|VSC_[a-z_]*_(New|Destroy)")
         .allowlist_function("VRT_VSM_Cluster_(New|Destroy)|VRT_VSC_Overhead|VSB_cat")

@@ -11,7 +11,8 @@ use fastrand::Rng;
 use querystring_testkit::generate::{word, words};
 use querystring_testkit::server::{Build, Origin, Reply, Stage, Varnishd, free_port, repository, version};
 
-const RECIPES: [&str; 11] = [
+const RECIPES: [&str; 12] = [
+    "deep-pages",
     "tracking",
     "ban",
     "debug",

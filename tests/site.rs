@@ -179,7 +179,7 @@ fn includes_stale_hits_and_the_sites_own_redirects_work_as_the_site_means_them()
     let onwards =
         r#"sub vcl_deliver { if (req.url ~ "^/first") { set req.url = "/second?b&a"; return (restart); } }"#;
     server.load("onwards", &vcl(&ours(STARTER), &origin, onwards)).unwrap();
-    assert!(client.get("/first?gclid=1", &[]).text().starts_with("/second?a&b "));
+    assert!(client.get("/first?gclid=1", &[]).text().starts_with("/second?b&a "));
 
     let brief = "sub vcl_backend_response { set beresp.ttl = 0.001s; set beresp.grace = 1h; }";
     server.load("brief", &vcl(&ours(STARTER), &origin, brief)).unwrap();

@@ -76,6 +76,7 @@ for job in "$@"; do
     apps)
         need_command php php-cli && need_command mariadbd "mariadb-server-core mariadb-client-core"
         for extension in curl intl mbstring xml; do has_php "$extension" || need "php-$extension" "PHP's $extension"; done
+        need_command chromium chromium
         has_php mysqli || need php-mysql "PHP's mysqli"
         ;;
     fuzz) need_command c++ g++ ;;

@@ -76,6 +76,7 @@ pub(crate) fn run() {
         ("no module", String::new()),
         ("include and starter", with_include()),
         ("and limits", with_include().replace("qf.use();", limits)),
+        ("replay_hits", with_include().replace("qf.use();", "qf.use(replay_hits = true);")),
         ("stock VCL", stock()),
     ] {
         let mut counted = Counted::start(&(vcl + CACHE));

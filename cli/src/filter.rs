@@ -21,7 +21,7 @@ type Sorting = Option<Order>;
 type Dedupe = Option<Occurrence>;
 
 /// Makes a limit of its list and its numbers.
-type LimitReader = fn(Vec<u8>, &[&str]) -> Option<Rule>;
+type LimitReader<'a> = &'a dyn Fn(Vec<u8>, &[&str]) -> Option<Rule>;
 
 fn one_of<T: Choice + Send + Sync>() -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name))
@@ -130,6 +130,12 @@ struct Flags {
     /// Ration the misses whose key has items of these names: 'filter_*=5', or with per and over 'filter_*=5,1s,2'
     #[arg(long, value_name = "LIST=MISSES")]
     limit_misses: Vec<OsString>,
+    /// The limits also judge passes and hit-for-misses
+    #[arg(long)]
+    uncached: bool,
+    /// The limits refuse nothing, and only count
+    #[arg(long)]
+    dry_run: bool,
     /// The origin still sees what the key leaves out
     #[arg(long)]
     key_only: bool,
@@ -272,18 +278,19 @@ impl Flags {
     }
 
     fn limits(&self) -> Result<Vec<Rule>> {
+        let (uncached, dry_run) = (self.uncached, self.dry_run);
         let cap = |list, numbers: &[&str]| {
             let (most, status) = (numbers[0].parse().ok()?, numbers.get(1).unwrap_or(&"410").parse().ok()?);
-            (numbers.len() <= 2).then_some(Rule::LimitParams { list, most, status })
+            (numbers.len() <= 2).then_some(Rule::LimitParams { list, most, status, uncached, dry_run })
         };
         let ration = |list, numbers: &[&str]| {
             let (misses, per) = (numbers[0].parse().ok()?, duration(numbers.get(1).unwrap_or(&"1s"))?);
             let over = numbers.get(2).unwrap_or(&"0").parse().ok()?;
-            (numbers.len() <= 3).then_some(Rule::LimitMisses { list, misses, per, over })
+            (numbers.len() <= 3).then_some(Rule::LimitMisses { list, misses, per, over, uncached, dry_run })
         };
-        let flags: [(_, _, LimitReader); 2] = [
-            (&self.limit_params, "--limit-params 'filter_*=6,410'", cap),
-            (&self.limit_misses, "--limit-misses 'filter_*=5,1s,2'", ration),
+        let flags: [(_, _, LimitReader<'_>); 2] = [
+            (&self.limit_params, "--limit-params 'filter_*=6,410'", &cap),
+            (&self.limit_misses, "--limit-misses 'filter_*=5,1s,2'", &ration),
         ];
         let mut rules = Vec::new();
         for (texts, example, rule) in flags {
@@ -291,6 +298,9 @@ impl Flags {
                 let rule = rule(list, &String::from_utf8_lossy(&numbers).split(',').collect::<Vec<_>>());
                 rules.push(rule.with_context(|| format!("expected numbers, as in {example}"))?);
             }
+        }
+        if rules.is_empty() && (uncached || dry_run) {
+            bail!("--uncached and --dry-run go with --limit-params or --limit-misses");
         }
         Ok(rules)
     }

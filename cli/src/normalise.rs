@@ -65,13 +65,17 @@ pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) ->
         }
         let is_cut = settings.repair || settings.options.keep_fragment;
         explain(&explainers[place], route, url, is_cut, out)?;
-        match route.filter().limit(Url::new(&route.result(Route::key, url.as_bytes()))) {
-            Some(Limit::Refused(status)) => {
-                writeln!(out, "  a miss is refused with {status}, by limit_params")
+        let verdict = route.filter().judge_miss(Url::new(&route.result(Route::key, url.as_bytes())));
+        for (limit, prefix) in [(verdict.held_back, "but for dry_run, "), (verdict.refusal, "")] {
+            match limit {
+                Some(Limit::Refused(status)) => {
+                    writeln!(out, "  {prefix}a miss is refused with {status}, by limit_params")?
+                }
+                Some(Limit::Rationed) => writeln!(out, "  {prefix}a miss needs a token of limit_misses")?,
+                None => {}
             }
-            Some(Limit::Rationed) => writeln!(out, "  a miss needs a token of limit_misses"),
-            None => Ok(()),
         }
+        Ok(())
     })
 }
 

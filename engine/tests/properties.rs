@@ -254,29 +254,32 @@ fn the_limits_count_the_items_that_the_model_counts() {
         for _ in 0..20 {
             let key = APPLY.result(&filter, &generate::url(rng)).unwrap();
             let exceeds = |list: &[u8], most: &i64| i64::try_from(model.items(&key, list)).unwrap() > *most;
-            let (mut refusal, mut ration) = (None, None);
+            // Each has what is refused, and what is held back.
+            let (mut capped, mut rationed) = ([None; 2], [None; 2]);
             for limit in &limits {
                 match limit {
-                    Rule::LimitParams { list, most, status } if exceeds(list, most) => {
-                        refusal = refusal.or(Some(Limit::Refused((*status).try_into().unwrap())));
+                    Rule::LimitParams { list, most, status, dry_run, .. }
+                        if exceeds(list, most) && capped[0].is_none() =>
+                    {
+                        capped[usize::from(*dry_run)]
+                            .get_or_insert(Limit::Refused((*status).try_into().unwrap()));
                     }
-                    Rule::LimitMisses { list, over, .. } => {
-                        ration = exceeds(list, over).then_some(Limit::Rationed);
+                    Rule::LimitMisses { list, over, dry_run, .. } => {
+                        rationed = [!dry_run, *dry_run]
+                            .map(|is_so| (is_so && exceeds(list, over)).then_some(Limit::Rationed));
                     }
                     _ => {}
                 }
             }
-            assert_eq!(
-                filter.limit(Url::new(&key)),
-                refusal.or(ration),
-                "{} with {definition:?}",
-                shown(&key)
-            );
-            outcomes.insert((refusal.is_some(), ration.is_some()));
+            let expected =
+                [capped[0].or(rationed[0]), capped[1].or(rationed[1].filter(|_| capped[0].is_none()))];
+            let verdict = filter.judge_miss(Url::new(&key));
+            assert_eq!([verdict.refusal, verdict.held_back], expected, "{} with {definition:?}", shown(&key));
+            outcomes.insert((capped.map(|limit| limit.is_some()), rationed.map(|limit| limit.is_some())));
         }
         1
     });
-    assert_eq!(outcomes.len(), 4);
+    assert_eq!(outcomes.len(), 12);
 }
 
 #[test]

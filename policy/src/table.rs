@@ -108,9 +108,12 @@ table! {
         tidy_path(slashes: bool = true, dots: bool = true, lower: bool = false, trailing: Trailing = Trailing::Keep)
             <=> { Rule::TidyPath(Tidy { slashes, dots, lower, trailing }) }
         sort_arrays(list: Text) <=> { Rule::SortArrays { list } }
-        limit_params(list: Text, most: i64, status: i64 = 410) <=> { Rule::LimitParams { list, most, status } }
-        limit_misses(list: Text, misses: i64, per: Duration = Duration::from_secs(1), over: i64 = 0)
-            <=> { Rule::LimitMisses { list, misses, per, over } }
+        limit_params(list: Text, most: i64, status: i64 = 410, uncached: bool = false, dry_run: bool = false)
+            <=> { Rule::LimitParams { list, most, status, uncached, dry_run } }
+        limit_misses(
+            list: Text, misses: i64, per: Duration = Duration::from_secs(1), over: i64 = 0, uncached: bool = false,
+            dry_run: bool = false
+        ) <=> { Rule::LimitMisses { list, misses, per, over, uncached, dry_run } }
     }
     AddFilter {
         add_filter(name: Text) <=> { AddFilter { name } }

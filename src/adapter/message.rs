@@ -19,6 +19,7 @@ impl HeaderName {
     pub(crate) const LOCATION: Self = Self(c"\x09Location:");
     pub(super) const NO_VARY_SEARCH: Self = Self(c"\x0fNo-Vary-Search:");
     pub(crate) const PURGE_METHOD: Self = Self(c"\x0fX-Purge-Method:");
+    pub(crate) const SEC_FETCH_SITE: Self = Self(c"\x0fSec-Fetch-Site:");
     pub(crate) const SET_COOKIE: Self = Self(c"\x0bSet-Cookie:");
     pub(super) const TRANSFER_ENCODING: Self = Self(c"\x12Transfer-Encoding:");
 

@@ -1,5 +1,6 @@
 //! The response in `vcl_deliver`, and that of a fetch.
 
+use std::ffi::CStr;
 use std::time::Duration;
 
 use querystring_engine::Delivery;
@@ -68,6 +69,28 @@ impl<'a> Context<'a> {
                 if let Some(reason) = reason {
                     bindings::http_SetH(self.fields().http_resp, bindings::HTTP_HDR_REASON, reason.as_ptr());
                 }
+            }
+        }
+    }
+
+    pub(crate) fn add_to_synthetic_body(self, text: &CStr) {
+        if self.0.method != bindings::VCL_MET_SYNTH {
+            return;
+        }
+        // SAFETY: VCL may set the body in this subroutine. Where its setter takes no strands, the context has its buffer.
+        unsafe {
+            #[cfg(has_body_setter)]
+            bindings::VRT_l_resp_body(
+                self.raw(),
+                bindings::LBODY_ADD_STRING,
+                text.as_ptr(),
+                bindings::vrt_null_strands.cast(),
+            );
+            #[cfg(not(has_body_setter))]
+            if let Some(body) = self.fields().specific.cast::<bindings::vsb>().as_mut()
+                && body.magic == bindings::VSB_MAGIC
+            {
+                bindings::VSB_cat(body, text.as_ptr());
             }
         }
     }

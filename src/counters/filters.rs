@@ -1,4 +1,4 @@
-//! The counters of `filters.vsc`: a segment for each name of a filter, shared by the VCLs that have that name.
+//! The counters of `filters.vsc` and `limits.vsc`: a segment of each for each name of a filter, shared by the VCLs that have that name.
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int};
@@ -9,17 +9,23 @@ use std::sync::{Mutex, PoisonError};
 
 use super::lender::Lender;
 use crate::adapter::Context;
-use crate::bindings::{self, VSC_filters, vsc_seg, vsmw_cluster};
+use crate::bindings::{self, VSC_filters, VSC_limits, vsc_seg, vsmw_cluster};
 
 /// A segment alone takes a file and a mapping, and Varnish aborts if it lacks room for one.
 const SEGMENTS_IN_A_CLUSTER: usize = 256;
 
-/// Adds one to a field of `filters.vsc`, for the filter at a place.
+/// Adds one to a field of `filters.vsc`, or of `limits.vsc`, for the filter at a place.
 macro_rules! count_for {
-    ($counters:expr, $filter:expr, $field:ident) => {{
-        let (counters, filter) = ($counters, $filter);
+    ($counters:expr, $filter:expr, $field:ident) => {
+        $crate::counters::count_for!($counters, $filter, 0, VSC_filters, $field)
+    };
+    ($counters:expr, $filter:expr, limits, $field:ident) => {
+        $crate::counters::count_for!($counters, $filter, 1, VSC_limits, $field)
+    };
+    ($counters:expr, $filter:expr, $file:literal, $fields:ident, $field:ident) => {{
+        let (loans, filter) = (&$counters.0[$file], $filter);
         // SAFETY: that struct is the segment's.
-        unsafe { counters.count_at(filter, std::mem::offset_of!($crate::bindings::VSC_filters, $field)) }
+        unsafe { loans.count_at(filter, std::mem::offset_of!($crate::bindings::$fields, $field)) }
     }};
 }
 pub(crate) use count_for;
@@ -29,7 +35,7 @@ pub(crate) use count_for;
 type Lend = unsafe extern "C" fn(Option<Context<'_>>, *const c_char, c_int) -> *mut u64;
 
 struct Segment {
-    counters: *mut VSC_filters,
+    counters: *mut u64,
     handle: *mut vsc_seg,
     cluster: *mut vsmw_cluster,
     borrowers: usize,
@@ -41,7 +47,16 @@ struct Cluster {
     live: usize,
 }
 
+/// What `vsctool.py` has made of one file.
+#[derive(Clone, Copy)]
+struct File {
+    size: usize,
+    new: unsafe fn(*mut vsmw_cluster, &mut *mut vsc_seg, &CStr) -> *mut u64,
+    destroy: unsafe extern "C" fn(*mut *mut vsc_seg),
+}
+
 struct Owned {
+    file: File,
     segments: BTreeMap<CString, Segment>,
     clusters: Vec<Cluster>,
 }
@@ -49,16 +64,14 @@ struct Owned {
 // SAFETY: the pointers are to Varnish's shared memory, which belongs to no thread.
 unsafe impl Send for Owned {}
 
-static OWNED: Mutex<Owned> = Mutex::new(Owned { segments: BTreeMap::new(), clusters: Vec::new() });
-
 impl Owned {
-    fn lend(&mut self, ctx: Context<'_>, name: &CStr) -> *mut VSC_filters {
+    fn lend(&mut self, ctx: Context<'_>, name: &CStr) -> *mut u64 {
         let segment = self.segments.entry(name.into()).or_insert_with(|| {
             let place = self.clusters.iter().position(|cluster| cluster.taken < SEGMENTS_IN_A_CLUSTER);
             let place = place.unwrap_or_else(|| {
                 // SAFETY: the context is live.
                 let handle = unsafe {
-                    let size = SEGMENTS_IN_A_CLUSTER * bindings::VRT_VSC_Overhead(size_of::<VSC_filters>());
+                    let size = SEGMENTS_IN_A_CLUSTER * bindings::VRT_VSC_Overhead(self.file.size);
                     bindings::VRT_VSM_Cluster_New(ctx.raw(), size)
                 };
                 self.clusters.push(Cluster { handle, taken: 0, live: 0 });
@@ -66,10 +79,8 @@ impl Owned {
             });
             let (cluster, mut handle) = (&mut self.clusters[place], ptr::null_mut());
             (cluster.taken, cluster.live) = (cluster.taken + 1, cluster.live + 1);
-            // SAFETY: the cluster has room, and the format takes one C string.
-            let counters = unsafe {
-                bindings::VSC_filters_New(cluster.handle, &raw mut handle, c"%s".as_ptr(), name.as_ptr())
-            };
+            // SAFETY: the cluster has room.
+            let counters = unsafe { (self.file.new)(cluster.handle, &mut handle, name) };
             Segment { counters, handle, cluster: cluster.handle, borrowers: 0 }
         });
         segment.borrowers += 1;
@@ -83,7 +94,7 @@ impl Owned {
             return;
         }
         // SAFETY: no VCL is left to count in it.
-        unsafe { bindings::VSC_filters_Destroy(&raw mut segment.handle) };
+        unsafe { (self.file.destroy)(&raw mut segment.handle) };
         self.clusters.retain_mut(|cluster| {
             cluster.live -= usize::from(cluster.handle == segment.cluster);
             if cluster.live == 0 {
@@ -95,50 +106,81 @@ impl Owned {
         self.segments.remove(name);
         if self.segments.is_empty() {
             // The module can be unloaded, and a static is never dropped.
-            *self = Self { segments: BTreeMap::new(), clusters: Vec::new() };
+            *self = Self::new(self.file);
         }
     }
-}
 
-/// # Safety
-///
-/// Unless `change` is 0, `name` is a C string.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn vmod_querystring_counters_3(
-    ctx: Option<Context<'_>>,
-    name: *const c_char,
-    change: c_int,
-) -> *mut u64 {
-    let mut owned = OWNED.lock().unwrap_or_else(PoisonError::into_inner);
-    let Some(ctx) = ctx.filter(|_| change != 0) else {
-        return owned.segments.values().next().map_or(ptr::null_mut(), |segment| segment.counters.cast());
-    };
-    // SAFETY: the caller's contract.
-    let name = unsafe { CStr::from_ptr(name) };
-    if change > 0 {
-        return owned.lend(ctx, name).cast();
+    const fn new(file: File) -> Self {
+        Self { file, segments: BTreeMap::new(), clusters: Vec::new() }
     }
-    owned.take_back(ctx, name);
-    ptr::null_mut()
+
+    /// # Safety
+    ///
+    /// Unless `change` is 0, `name` is a C string.
+    unsafe fn change(&mut self, ctx: Option<Context<'_>>, name: *const c_char, change: c_int) -> *mut u64 {
+        let Some(ctx) = ctx.filter(|_| change != 0) else {
+            return self.segments.values().next().map_or(ptr::null_mut(), |segment| segment.counters);
+        };
+        // SAFETY: the caller's contract.
+        let name = unsafe { CStr::from_ptr(name) };
+        if change > 0 {
+            return self.lend(ctx, name);
+        }
+        self.take_back(ctx, name);
+        ptr::null_mut()
+    }
 }
 
-/// The segments that one VCL has borrowed.
+macro_rules! lend {
+    ($name:ident, $fields:ident, $new:ident, $destroy:ident) => {
+        /// # Safety
+        ///
+        /// Unless `change` is 0, `name` is a C string.
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $name(ctx: Option<Context<'_>>, name: *const c_char, change: c_int) -> *mut u64 {
+            static OWNED: Mutex<Owned> = Mutex::new(Owned::new(File {
+                size: size_of::<$fields>(),
+                // SAFETY: the format takes one C string.
+                new: |cluster, handle, name| unsafe {
+                    bindings::$new(cluster, handle, c"%s".as_ptr(), name.as_ptr()).cast()
+                },
+                destroy: bindings::$destroy,
+            }));
+            // SAFETY: the caller's contract.
+            unsafe { OWNED.lock().unwrap_or_else(PoisonError::into_inner).change(ctx, name, change) }
+        }
+    };
+}
+lend!(vmod_querystring_counters_3, VSC_filters, VSC_filters_New, VSC_filters_Destroy);
+lend!(vmod_querystring_counters_5, VSC_limits, VSC_limits_New, VSC_limits_Destroy);
+
+/// The segments that one VCL has borrowed, for each file.
 #[derive(Default)]
-pub(crate) struct FilterCounters {
+pub(crate) struct FilterCounters(pub(crate) [Loans; 2]);
+
+impl FilterCounters {
+    pub(crate) fn borrow(&mut self, ctx: Context<'_>, filter: usize, name: &str) {
+        self.0[0].borrow(ctx, filter, name, (c"vmod_querystring_counters_3", vmod_querystring_counters_3));
+        self.0[1].borrow(ctx, filter, name, (c"vmod_querystring_counters_5", vmod_querystring_counters_5));
+    }
+
+    pub(crate) fn give_back(self, ctx: Context<'_>) {
+        self.0.into_iter().for_each(|loans| loans.give_back(ctx));
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Loans {
     lender: Option<Lender<Lend>>,
     /// By the filter's place.
     loans: Vec<Option<(CString, *mut u64)>>,
 }
 
-impl FilterCounters {
-    pub(crate) fn borrow(&mut self, ctx: Context<'_>, filter: usize, name: &str) {
-        let lender = self.lender.get_or_insert_with(|| {
-            // SAFETY: that is its type, and a change of 0 reads no argument.
-            unsafe {
-                let is_lending = |lend: Lend| !lend(None, ptr::null(), 0).is_null();
-                Lender::<Lend>::find(c"vmod_querystring_counters_3", vmod_querystring_counters_3, is_lending)
-            }
-        });
+impl Loans {
+    fn borrow(&mut self, ctx: Context<'_>, filter: usize, name: &str, (symbol, own): (&CStr, Lend)) {
+        // SAFETY: that is its type, and a change of 0 reads no argument.
+        let find = || unsafe { Lender::find(symbol, own, |lend| !lend(None, ptr::null(), 0).is_null()) };
+        let lender = self.lender.get_or_insert_with(find);
         self.loans.resize(self.loans.len().max(filter + 1), None);
         self.loans[filter].get_or_insert_with(|| {
             let name = CString::new(name).unwrap_or_default();
@@ -148,7 +190,7 @@ impl FilterCounters {
         });
     }
 
-    pub(crate) fn give_back(self, ctx: Context<'_>) {
+    fn give_back(self, ctx: Context<'_>) {
         let Some(lender) = &self.lender else { return };
         for (name, _) in self.loans.iter().flatten() {
             // SAFETY: it is a C string.
@@ -158,7 +200,7 @@ impl FilterCounters {
 
     /// # Safety
     ///
-    /// `offset` is that of a field of `filters.vsc`.
+    /// `offset` is that of a field of this file.
     #[inline]
     pub(crate) unsafe fn count_at(&self, filter: usize, offset: usize) {
         if let Some(Some((_, counters))) = self.loans.get(filter) {

@@ -65,10 +65,13 @@ rules! {
         Rule::TidyPath(Tidy { slashes: slashes != 0, dots: dots != 0, lower: lower != 0, trailing: to_trailing(trailing) });
     vmod_filter_sort_arrays(list: VclString) =>
         Rule::SortArrays { list: list.to_vec()? };
-    vmod_filter_limit_params(list: VclString, most: VCL_INT, status: VCL_INT) =>
-        Rule::LimitParams { list: list.to_vec()?, most, status };
-    vmod_filter_limit_misses(list: VclString, misses: VCL_INT, per: f64, over: VCL_INT) =>
-        Rule::LimitMisses { list: list.to_vec()?, misses, per: Duration::try_from_secs_f64(per).unwrap_or_default(), over };
+    vmod_filter_limit_params(list: VclString, most: VCL_INT, status: VCL_INT, uncached: c_uint, dry_run: c_uint) =>
+        Rule::LimitParams { list: list.to_vec()?, most, status, uncached: uncached != 0, dry_run: dry_run != 0 };
+    vmod_filter_limit_misses(list: VclString, misses: VCL_INT, per: f64, over: VCL_INT, uncached: c_uint, dry_run: c_uint) =>
+        Rule::LimitMisses {
+            list: list.to_vec()?, misses, per: Duration::try_from_secs_f64(per).unwrap_or_default(), over,
+            uncached: uncached != 0, dry_run: dry_run != 0,
+        };
 }
 
 #[unsafe(no_mangle)]

@@ -1,7 +1,8 @@
-//! `leave`, `key`, `original`, `explain`, and the include's own two calls.
+//! The functions for a site with the include, and the include's own two calls.
 
 use std::ffi::c_uint;
 
+use querystring_engine::include::Visit;
 use querystring_engine::policy::{Leave, Routing};
 
 use super::event::Vcl;
@@ -37,6 +38,16 @@ extern "C" fn vmod_key(ctx: Context<'_>, args: &KeyArgs) -> VclString {
 extern "C" fn vmod_explain<'a>(ctx: Context<'a>, vcl: &'a Vcl) -> VclString {
     let call = Call::function(ctx, "explain");
     call.contain(|| site::explain(vcl.site(), &call)).map_or(VclString::UNSET, VclString::from)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_exempt<'a>(ctx: Context<'a>, vcl: &'a Vcl) {
+    site::tell_limits(vcl.site(), &Call::function(ctx, "exempt"), Visit::exempt);
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn vmod_ration<'a>(ctx: Context<'a>, vcl: &'a Vcl) {
+    site::tell_limits(vcl.site(), &Call::function(ctx, "ration"), Visit::ration);
 }
 
 #[unsafe(no_mangle)]

@@ -73,6 +73,26 @@ pub(crate) fn explain<'a>(site: &'a Site, call: &Call<'a>) -> Option<Text<'a>> {
     call.store(whole.unwrap_or_else(|| account.cut().to_string()).as_bytes())
 }
 
+/// Carries out `exempt()` or `ration()`.
+pub(crate) fn tell_limits<'a>(
+    site: &'a Site,
+    call: &Call<'a>,
+    tell: fn(&mut Visit<'a, Transaction<'a>, Handle>),
+) {
+    let Some(request) = call.ctx.req().filter(|_| call.ctx.subroutine() == varnish::VCL_MET_RECV) else {
+        return call.fail("it can only be called in vcl_recv");
+    };
+    let begin = || {
+        let visit = Visit::in_recv(site.routes(), &Transaction { call: *call, request, site });
+        keep(site, call, visit).inspect(|state| state.progress.begin_in(call.ctx))
+    };
+    call.contain(|| {
+        let state = site.has_include().then(|| kept_visit(site, call.ctx).or_else(begin))??;
+        tell(&mut state.machine.borrow_mut());
+        Some(())
+    });
+}
+
 /// For the client's side.
 #[inline]
 fn kept_visit<'a>(site: &'a Site, ctx: Context<'a>) -> Option<&'a VisitState<'a>> {

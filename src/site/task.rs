@@ -12,7 +12,7 @@ use crate::call::Call;
 use crate::counters::{count, count_for};
 use crate::rules_object::count_lesson;
 
-pub(super) struct Transaction<'a> {
+pub(crate) struct Transaction<'a> {
     pub(super) call: Call<'a>,
     pub(super) request: Request<'a>,
     pub(super) site: &'a Site,
@@ -134,6 +134,8 @@ impl<'a> Task<'a> for Transaction<'a> {
             }
             Note::Refused(filter, Limit::Refused(_)) => count_for!(self.site.counters(), filter, refused),
             Note::Refused(filter, Limit::Rationed) => count_for!(self.site.counters(), filter, rationed),
+            Note::WouldRefuse(filter) => count_for!(self.site.counters(), filter, limits, would_refuse),
+            Note::DeepUncached(filter) => count_for!(self.site.counters(), filter, limits, deep_uncached),
             Note::Replayed(Round::AsSent) => count!(replays, replayed_as_sent),
             Note::Replayed(_) => count!(replays, replayed_for_key),
             Note::Followed => count!(redirects_followed),
@@ -179,6 +181,10 @@ impl<'a> Client<'a> for Transaction<'a> {
             .is_some_and(|how| how.bytes().eq_ignore_ascii_case(b"regex"))
     }
 
+    fn is_favoured(&self) -> bool {
+        self.request.header(HeaderName::SEC_FETCH_SITE).is_some_and(|from| from.bytes() == b"same-origin")
+    }
+
     fn always_misses(&self) -> bool {
         self.request.always_misses()
     }
@@ -222,6 +228,10 @@ impl<'a> Client<'a> for Transaction<'a> {
 
     fn reply(&self) -> Reply<Text<'a>> {
         Reply { status: self.call.ctx.status(), reason: self.call.ctx.synthetic_reason() }
+    }
+
+    fn add_newline_to_body(&self) {
+        self.call.ctx.add_to_synthetic_body(c"\n");
     }
 
     fn set_reply(&self, reply: Reply<Text<'a>>) {

@@ -236,11 +236,14 @@ pub fn policy(rng: &mut Rng) -> (Policy, Vec<Definition>) {
 /// A call of `limit_params` or `limit_misses`.
 pub fn limit(rng: &mut Rng) -> Rule {
     let (list, most) = (word(rng, "* * a a*,b a[* A ,").into(), rng.i64(0..5));
+    let (uncached, dry_run) = (rng.bool(), rng.bool());
     if rng.bool() {
-        return Rule::LimitParams { list, most, status: rng.i64(400..600) };
+        return Rule::LimitParams { list, most, status: rng.i64(400..600), uncached, dry_run };
     }
     Rule::LimitMisses {
         list,
+        uncached,
+        dry_run,
         misses: rng.i64(1..100),
         per: Duration::from_millis(rng.u64(1..20) * 250),
         over: most,

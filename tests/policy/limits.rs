@@ -1,6 +1,7 @@
 //! `limit_params` and `limit_misses` under the include. A period of a year keeps time out of it.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use fastrand::Rng;
 use querystring_testkit::server::{Origin, Reply, Varnishd, repository};
@@ -161,4 +162,155 @@ fn the_recipe_for_facets_gives_each_set_one_object_and_stops_a_crawl() {
     server.load("yearly", &recipe.replace("per = 1s", "per = 1y")).unwrap();
     let served = (0..385).filter(|n| client.get(format!("/s?f[0]=a&f[1]={n}"), &[]).status == 200).count();
     assert_eq!((served, client.get("/s?f[0]=new", &[]).status), (5, 200));
+}
+
+fn counters<const N: usize>(server: &Varnishd, names: [&str; N]) -> [usize; N] {
+    names.map(|name| server.counter(&format!("QUERYSTRING.qf.{name}"), 0))
+}
+
+/// How many of thirty new keys get a page.
+fn served(server: &Varnishd, path: &str, headers: &[&str]) -> usize {
+    let mut client = server.client();
+    (0..30).filter(|n| client.get(format!("{path}?a={n}&gclid"), headers).status != 429).count()
+}
+
+#[test]
+fn a_click_gets_through_after_a_crawler_that_repeats_has_emptied_both_buckets() {
+    let server = start(&limited(r#"qf.limit_misses("a", 3, 1y);"#), "");
+    assert_eq!([0; 3].map(|_| served(&server, "/crawled", &[])), [3, 6, 6]);
+    for near_miss in ["Sec-Fetch-Site: Same-Origin", "Sec-Fetch-Site: same-site", "Sec-Fetch-Site: none"] {
+        assert_eq!(served(&server, "/other", &[near_miss]), 0);
+    }
+    assert_eq!([0; 3].map(|_| served(&server, "/clicked", &["Sec-Fetch-Site: same-origin"])), [3, 6, 6]);
+}
+
+#[test]
+fn with_uncached_a_cookie_or_an_origin_that_is_down_does_not_get_round_it() {
+    for (uncached, fetches, deep_uncached) in [(true, 4, 0), (false, 74, 70)] {
+        let origin =
+            Origin::serving(|_| Reply { status: 503, ..Reply::page("") }.with("Cache-Control: no-store"));
+        let init = limited(&format!(r#"qf.limit_misses("a", 2, 1y, uncached = {uncached});"#));
+        let server = Varnishd::start(&site(&init, &origin, ""), &[]);
+        for (path, header) in [("/down", "A: 1"); 4].into_iter().chain([("/passed", "Cookie: a"); 2]) {
+            served(&server, path, &[header]);
+        }
+        assert_eq!(origin.requests(), fetches);
+        assert_eq!(counters(&server, ["deep_uncached"]), [deep_uncached]);
+        assert_eq!(server.client().send("POST", "/p?a", &[]).status, 503);
+    }
+}
+
+#[test]
+fn a_dry_run_refuses_nothing_and_counts_what_the_real_one_refuses() {
+    let shows = "sub vcl_deliver { set resp.http.Why = querystring.explain(); }";
+    let limits = r#"qf.limit_params("a", 1, dry_run = DRY); qf.limit_misses("a", 3, 1y, dry_run = DRY);"#;
+    let [dry, real] = ["true", "false"].map(|dry| start(&limited(&limits.replace("DRY", dry)), shows));
+    let urls = "/1?a&a /2?a&a&gclid /3?a /4?gclid&a /5?a /6?a /7?gclid&a /8";
+    assert_eq!(
+        (statuses(&dry, urls), statuses(&real, urls)),
+        (vec![200; 8], vec![410, 410, 200, 200, 200, 429, 429, 200])
+    );
+    let names = ["would_refuse", "refused", "rationed", "misses"];
+    assert_eq!([counters(&dry, names), counters(&real, names)], [[4, 0, 0, 8], [0, 2, 2, 8]]);
+    for (url, end) in
+        [("/9?a&a", "would_refuse=410"), ("/10?gclid&a", "would_refuse=429"), ("/11", "dropped=()")]
+    {
+        assert!(dry.client().get(url, &[]).header("Why").unwrap().ends_with(end), "{url}");
+    }
+}
+
+#[test]
+fn the_sites_rules_can_exempt_and_ration_but_only_in_vcl_recv() {
+    let own = r#"sub vcl_recv {
+            if (req.url ~ "^/deep|gclid=deep") { querystring.ration(); }
+            if (req.http.Warmer || req.url ~ "gclid=warm") { querystring.exempt(); }
+        }
+        sub vcl_miss { if (req.http.Late) { querystring.exempt(); } }"#;
+    let mut server = start(&limited(r#"qf.limit_params("a", 0); qf.limit_misses("", 2, 1y);"#), own);
+    let mut client = server.client();
+    assert!((0..9).all(|n| client.get(format!("/deep/warm{n}?a"), &["Warmer: 1"]).status == 200));
+    let urls = "/deep/1 /deep/2?gclid /deep/3 /4?gclid=deep /5 /deep/1 /6?a&gclid=warm /7?a";
+    assert_eq!(statuses(&server, urls), [200, 200, 429, 429, 200, 200, 200, 410]);
+    assert_eq!(server.errors(), "");
+    assert_eq!(server.client().get("/8", &["Late: 1"]).status, 503);
+    server.load("bare", &format!("import querystring; {} {own}", Origin::start().backend())).unwrap();
+    assert_eq!(statuses(&server, "/deep/9"), [200]);
+}
+
+#[test]
+fn a_herd_on_one_page_takes_one_token() {
+    let origin = Origin::serving(|request| {
+        std::thread::sleep(Duration::from_millis(300));
+        Reply::page(request.url())
+    });
+    let server = Varnishd::start(&site(&limited(r#"qf.limit_misses("a", 2, 1y);"#), &origin, ""), &[]);
+    std::thread::scope(|scope| {
+        for (n, mut client) in (0..200).map(|n| (n, server.client())) {
+            scope.spawn(move || assert_eq!(client.get(format!("/?gclid={n}&a"), &[]).status, 200));
+        }
+    });
+    assert_eq!((origin.requests(), statuses(&server, "/2?a /3?a")), (1, vec![200, 429]));
+}
+
+/// A busy machine only adds to the tokens.
+#[test]
+fn a_request_that_is_slow_in_vcl_recv_finds_the_tokens_that_have_come_since() {
+    let slow = "import vtc; sub vcl_recv { if (req.http.Slow) { vtc.sleep(1s); } }";
+    let server = start(&limited(r#"qf.limit_misses("a", 1, 0.5s);"#), slow);
+    let mut client = server.client();
+    assert_eq!([client.get("/1?a", &[]).status, client.get("/2?a", &["Slow: 1"]).status], [200, 200]);
+}
+
+#[test]
+fn a_429_has_a_body_and_a_refused_request_with_a_body_is_a_miss() {
+    let server = start(&limited(r#"qf.limit_misses("a", 1, 1y);"#), "sub vcl_synth { return (deliver); }");
+    statuses(&server, "/1?a");
+    let response = server.client().send_with_body("GET", "/2?gclid&a", &[], "body");
+    assert_eq!((response.status, response.text()), (429, "\n"));
+    assert_eq!(counters(&server, ["misses", "rationed"]), [2, 1]);
+}
+
+#[test]
+fn the_recipe_for_facets_exempts_its_warmer_and_has_pages_for_people() {
+    let recipe = Varnishd::recipe_vcl("facets", &Origin::start(), "").replace("5, per = 1s", "1, per = 1y");
+    let mut server = Varnishd::start(&recipe, &[]);
+    let mut client = server.client();
+    assert_eq!(client.get("/s?properties=b%7Ca", &[]).text(), "/s?properties=a|b");
+    let [later, never] =
+        ["a|c", "a|b|c|d|e|f|g"].map(|set| client.get(format!("/s?properties={set}"), &["Cookie: a"]));
+    assert!(
+        later.status == 429
+            && later.text().contains("One moment")
+            && later.header("Retry-After") == Some("2")
+    );
+    assert!(never.status == 410 && never.text().contains("<a href=\"?\">") && !never.text().contains("Guru"));
+    server.load("warm", &recipe.replace("192.0.2.10", "127.0.0.1")).unwrap();
+    assert_eq!(
+        statuses(&server, "/s?properties=1|2 /s?properties=1|3 /s?properties=1|2|3|4|5|6|7"),
+        [200; 3]
+    );
+}
+
+#[test]
+fn the_recipe_for_deep_pages_lets_no_spelling_slip_through() {
+    let recipe =
+        Varnishd::recipe_vcl("deep-pages", &Origin::start(), "").replace("5, per = 1s", "1, per = 1y");
+    let server = Varnishd::start(&recipe, &[]);
+    assert_eq!(
+        statuses(&server, "/l?page=100 /l /l?page=2 /l?page=99&pages=500 /blame /l?to=/blame/a"),
+        [200; 6]
+    );
+    let deep = "/l?page=17510 /l?page=17510x /l?page=1e9 /l?%70age=500 /l?page=1&page=501 /l?page[]=7 /l?a&amp;page=502 \
+                /l?+page=503 /l?page=%2B504 /c?date=2031-05-01 /r/blame/4f2a/file";
+    assert_eq!(statuses(&server, deep), [429; 11]);
+    assert_eq!(server.errors(), "");
+}
+
+#[test]
+fn a_name_that_would_kill_the_exporter_is_warned_of_once() {
+    let server = start(r#"new my-shop = querystring.filter(); my-shop.use("/a"); my-shop.use("/b");"#, "");
+    assert_eq!(
+        server.errors().matches("warning in my-shop.use(): the counters of my-shop have a -").count(),
+        1
+    );
 }

@@ -239,8 +239,16 @@ impl Snippet {
             return vec![format!("They need the include, and {}.use().", advised.filter.name)];
         }
         let (list, most) = (facets.join(" ").into_bytes(), (*most).try_into().unwrap_or(i64::MAX));
-        let cap = Rule::LimitParams { list: list.clone(), most, status: 410 };
-        let ration = Rule::LimitMisses { list, misses: 5, per: Duration::from_secs(1), over: 1 };
+        let cap =
+            Rule::LimitParams { list: list.clone(), most, status: 410, uncached: false, dry_run: false };
+        let ration = Rule::LimitMisses {
+            list,
+            misses: 5,
+            per: Duration::from_secs(1),
+            over: 1,
+            uncached: false,
+            dry_run: false,
+        };
         vec![
             format!("{}  # requests refused: {refused}", advised.statement(&cap)),
             format!(

@@ -1,6 +1,6 @@
 //! Filters: options and criteria, compiled once and shared.
 
-use crate::limits::{Limit, Limits};
+use crate::limits::{Demand, Limits, Ration, Verdict};
 use crate::machine::padded::{Padded, Tail};
 use crate::options::{Mode, Options};
 use crate::pipeline::{self, Part, Plan, Scope, Selection, ValueRules};
@@ -66,10 +66,17 @@ impl Filter {
         self.place
     }
 
-    /// What its limits say of a miss on `key`.
+    /// What its limits say of a miss on `key`, if there is no token.
     #[doc(hidden)]
-    pub fn limit(&self, key: Url<'_>) -> Option<Limit> {
-        self.limits.as_ref()?.of(self.without_fragment(key), self.value_rules())
+    pub fn judge_miss(&self, key: Url<'_>) -> Verdict {
+        self.judge(Demand { key, is_uncached: false, is_deep: false }, |_| false)
+    }
+
+    pub(crate) fn judge(&self, demand: Demand<'_>, draw: impl FnOnce(&Ration) -> bool) -> Verdict {
+        let demand = Demand { key: self.without_fragment(demand.key), ..demand };
+        self.limits
+            .as_ref()
+            .map_or_else(Verdict::default, |limits| limits.judge(demand, self.value_rules(), draw))
     }
 
     pub(crate) fn value_rules(&self) -> Option<&ValueRules> {

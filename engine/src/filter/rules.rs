@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::compiled::Filter;
 use crate::error::{Error, Quoted};
-use crate::limits::{Limits, Ration, Threshold};
+use crate::limits::{Limits, Manner, Ration, Threshold};
 use crate::options::{Escapes, Options, Settings, Subject, Tidy};
 use crate::pipeline::{Arrays, Defaults, Names, Plan, Respeller, ValueRule, ValueRules};
 use crate::steps::criteria::{Criteria, Criterion, Entry, FullTest, Kind, LoadBudget, Text, doubts, list};
@@ -34,8 +34,8 @@ pub enum Rule {
     LowerNames,
     TidyPath(Tidy),
     SortArrays { list: Vec<u8> },
-    LimitParams { list: Vec<u8>, most: i64, status: i64 },
-    LimitMisses { list: Vec<u8>, misses: i64, per: Duration, over: i64 },
+    LimitParams { list: Vec<u8>, most: i64, status: i64, uncached: bool, dry_run: bool },
+    LimitMisses { list: Vec<u8>, misses: i64, per: Duration, over: i64, uncached: bool, dry_run: bool },
 }
 
 impl Rule {
@@ -98,7 +98,7 @@ pub(crate) struct Compiler {
     value_rules: Vec<(Vec<Entry>, ValueRule)>,
     defaults: Vec<(Vec<Entry>, Box<[u8]>)>,
     arrays: Vec<Entry>,
-    limits: Vec<(Vec<Entry>, (usize, Consequence))>,
+    limits: Vec<(Vec<Entry>, (usize, Consequence, Manner))>,
     pub(crate) doubts: Vec<String>,
     pub(crate) budget: LoadBudget,
     /// What the entries have cost, which an addition after a build makes them cost again.
@@ -163,19 +163,29 @@ impl Compiler {
                 Ok(())
             }
             Rule::SortArrays { ref list } => self.sort_arrays(list),
-            Rule::LimitParams { ref list, most, status } => {
+            Rule::LimitParams { ref list, most, status, uncached, dry_run } => {
                 let status = within("status", status, 400..=599, "from 400 to 599")?;
-                self.add_limit(list, within("most", most, 0.., "0 or more")?, Consequence::Status(status))
+                self.add_limit(
+                    list,
+                    within("most", most, 0.., "0 or more")?,
+                    Consequence::Status(status),
+                    Manner { uncached, dry_run },
+                )
             }
             Rule::LimitMisses { per, .. } if per.is_zero() || per > LONGEST_PERIOD => {
                 Err(Error::new("argument", b"per", "it must be above 0s, and at most a year"))
             }
-            Rule::LimitMisses { ref list, misses, per, over } => {
+            Rule::LimitMisses { ref list, misses, per, over, uncached, dry_run } => {
                 let ration = Consequence::Ration(within("misses", misses, 1.., "1 or more")?, per);
                 self.budget
                     .charge(RATION_WEIGHT)
                     .map_err(|cause| Error::new("the ration for", list, cause))?;
-                self.add_limit(list, within("over", over, 0.., "0 or more")?, ration)
+                self.add_limit(
+                    list,
+                    within("over", over, 0.., "0 or more")?,
+                    ration,
+                    Manner { uncached, dry_run },
+                )
             }
         }
     }
@@ -207,18 +217,26 @@ impl Compiler {
         (!self.final_options().decode).then(|| format!("{entry}: {mend}"))
     }
 
-    fn add_limit(&mut self, list: &[u8], most: usize, consequence: Consequence) -> Result<(), Error> {
+    fn add_limit(
+        &mut self,
+        list: &[u8],
+        most: usize,
+        consequence: Consequence,
+        manner: Manner,
+    ) -> Result<(), Error> {
         let names = self.names_in(Criterion::List(list))?;
-        self.doubts.extend(names.is_empty().then(|| "the list is empty, so this limits nothing".into()));
-        self.limits.push((names, (most, consequence)));
+        // A ration with no names still takes what `ration()` gives it.
+        let is_idle = names.is_empty() && matches!(consequence, Consequence::Status(_));
+        self.doubts.extend(is_idle.then(|| "the list is empty, so this limits nothing".into()));
+        self.limits.push((names, (most, consequence, manner)));
         Ok(())
     }
 
     fn limits(&self) -> Option<Box<Limits>> {
         let (mut limits, options) = (Limits::default(), Options { decode: true, ..self.options });
-        for &(ref names, (most, consequence)) in &self.limits {
+        for &(ref names, (most, consequence, manner)) in &self.limits {
             let threshold =
-                Threshold { names: (!names.is_empty()).then(|| FullTest::new(names, options)), most };
+                Threshold { names: (!names.is_empty()).then(|| FullTest::new(names, options)), most, manner };
             match consequence {
                 Consequence::Status(status) => limits.caps.push((threshold, status)),
                 Consequence::Ration(misses, per) => {

@@ -9,6 +9,7 @@ use super::state::{Hashed, Left, Lookup, Stage, Visit};
 use super::task::{Client, Round, Text};
 use crate::filter::Filter;
 use crate::filter::causes::Cause;
+use crate::limits::Limit;
 use crate::query::url::{Param, Url};
 use crate::routes::{Route, Routes};
 
@@ -20,6 +21,8 @@ pub struct Account<'a> {
     because: Option<Why>,
     /// The status with which a limit has refused it.
     refusal: Option<u16>,
+    /// That with which one would have, but for `dry_run`.
+    would_refuse: Option<u16>,
 }
 
 enum Outcome {
@@ -44,7 +47,13 @@ impl<'a> Account<'a> {
 
     /// Of a request in a VCL that lacks the include.
     pub fn without_include() -> Self {
-        Self { filter: None, outcome: Outcome::Left("no include"), because: None, refusal: None }
+        Self {
+            filter: None,
+            outcome: Outcome::Left("no include"),
+            because: None,
+            refusal: None,
+            would_refuse: None,
+        }
     }
 
     /// Without what grows with the URL.
@@ -59,6 +68,7 @@ impl<'a> Account<'a> {
             outcome: Outcome::Left(reason),
             because: None,
             refusal: None,
+            would_refuse: None,
         }
     }
 
@@ -86,7 +96,8 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     pub fn account(&self, client: &C) -> Account<'a> {
         let refusal = if let Stage::Refused(limit) = self.stage { Some(limit.status()) } else { None };
         let because = if let Role::AsSent(why) = self.lasting.role { Some(why) } else { None };
-        Account { because, refusal, ..self.account_of_key(client) }
+        let would_refuse = self.lasting.standing.held_back.map(Limit::status);
+        Account { because, refusal, would_refuse, ..self.account_of_key(client) }
     }
 
     fn account_of_key(&self, client: &C) -> Account<'a> {
@@ -170,6 +181,9 @@ impl Display for Account<'_> {
         }?;
         if let Some(why) = self.because {
             write!(f, ", because={}", Quoted(why.name().as_bytes()))?;
+        }
+        if let Some(status) = self.would_refuse {
+            write!(f, ", would_refuse={status}")?;
         }
         self.refusal.map_or(Ok(()), |status| write!(f, ", refused={status}"))
     }

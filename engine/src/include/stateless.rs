@@ -34,6 +34,13 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         is_plainly_own_key(routes, client.sent().url)
     }
 
+    /// For a request that has no state, and whose `vcl_recv` has something to tell it.
+    pub fn in_recv(routes: &'a Routes<F>, client: &C) -> Self {
+        let mut visit = Self::in_first_round(routes);
+        visit.begin_late(Event::Recv, client);
+        visit
+    }
+
     #[cold]
     pub(super) fn begin_late(&mut self, event: Event, client: &C) {
         (self.stage, self.is_repeatable) = (Stage::Received, false);

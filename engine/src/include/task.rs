@@ -85,8 +85,12 @@ pub enum Note {
     Hit(Tally),
     /// It has found none, and stands.
     Miss(Tally),
-    /// A limit of the filter at this place has refused a miss.
+    /// A limit of the filter at this place has refused a fetch.
     Refused(usize, Limit),
+    /// It would have, but for `dry_run`.
+    WouldRefuse(usize),
+    /// It would have judged a pass or a hit-for-miss, had it `uncached`.
+    DeepUncached(usize),
     /// A request is replayed.
     Replayed(Round),
     /// A redirect is followed.
@@ -165,6 +169,8 @@ pub trait Client<'a>: Task<'a> {
     fn has_unread_body(&self) -> bool;
     /// Whether it has `X-Purge-Method: regex`.
     fn says_regex(&self) -> bool;
+    /// Whether it has `Sec-Fetch-Site: same-origin`, as a browser's click does.
+    fn is_favoured(&self) -> bool;
     /// `req.hash_always_miss`.
     fn always_misses(&self) -> bool;
     /// Sets that.
@@ -187,6 +193,8 @@ pub trait Client<'a>: Task<'a> {
     fn change_response(&self, removed: &[&[u8]], added: &[Self::Text]);
     /// In `vcl_synth` or `vcl_deliver`, the status and the reason.
     fn reply(&self) -> Reply<Self::Text>;
+    /// In `vcl_synth`.
+    fn add_newline_to_body(&self);
     /// In `vcl_synth`, sets them.
     fn set_reply(&self, reply: Reply<Self::Text>);
 }

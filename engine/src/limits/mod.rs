@@ -2,8 +2,6 @@
 
 mod ration;
 
-use std::time::Duration;
-
 pub(crate) use self::ration::Ration;
 use crate::pipeline::ValueRules;
 use crate::query::url::Url;
@@ -34,14 +32,48 @@ impl Limit {
 /// How one request stands with the limits. It lasts through replays.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Standing {
+    /// Whether the site has called `exempt()`, and `ration()`.
+    pub(crate) is_exempt: bool,
+    pub(crate) is_deep: bool,
     pub(crate) has_token: bool,
+    /// What `dry_run` has held back.
+    pub(crate) held_back: Option<Limit>,
 }
 
-/// A number of items, among the parameters with some names.
+/// A fetch that is to be judged.
+#[derive(Clone, Copy)]
+pub(crate) struct Demand<'a> {
+    pub(crate) key: Url<'a>,
+    /// Whether it is for a pass or a hit-for-miss.
+    pub(crate) is_uncached: bool,
+    /// Whether `limit_misses` takes it whatever its items.
+    pub(crate) is_deep: bool,
+}
+
+/// What the limits say of a fetch.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Verdict {
+    /// The limit that refuses it.
+    pub refusal: Option<Limit>,
+    /// The first that would, but for `dry_run`.
+    pub held_back: Option<Limit>,
+    /// Whether one would have judged it, had it `uncached`.
+    pub is_deep_uncached: bool,
+}
+
+/// What one call takes in: the keys with more than `most` items, among the parameters with some names.
 pub(crate) struct Threshold {
     /// `None` holds no name.
     pub(crate) names: Option<FullTest>,
     pub(crate) most: usize,
+    pub(crate) manner: Manner,
+}
+
+/// The arguments that both calls have.
+#[derive(Clone, Copy)]
+pub(crate) struct Manner {
+    pub(crate) uncached: bool,
+    pub(crate) dry_run: bool,
 }
 
 impl Threshold {
@@ -61,15 +93,42 @@ pub(crate) struct Limits {
 }
 
 impl Limits {
-    pub(crate) fn of(&self, key: Url<'_>, rules: Option<&ValueRules>) -> Option<Limit> {
-        let refusal = self.caps.iter().find(|(cap, _)| cap.is_exceeded(key, rules));
-        refusal.map(|&(_, status)| Limit::Refused(status)).or_else(|| {
-            self.ration.as_ref().filter(|(over, _)| over.is_exceeded(key, rules)).map(|_| Limit::Rationed)
-        })
+    /// `draw` takes a token, and is false if there is none.
+    pub(crate) fn judge(
+        &self,
+        demand: Demand<'_>,
+        rules: Option<&ValueRules>,
+        draw: impl FnOnce(&Ration) -> bool,
+    ) -> Verdict {
+        let mut verdict = Verdict::default();
+        for (cap, status) in &self.caps {
+            if verdict.refusal.is_none()
+                && cap.is_exceeded(demand.key, rules)
+                && verdict.takes_in(cap.manner, demand)
+            {
+                verdict.refuse(Limit::Refused(*status), cap.manner);
+            }
+        }
+        if let Some((over, ration)) = &self.ration {
+            // A refusal takes no token. In a dry run of both calls, neither does one that is held back.
+            let is_refused = verdict.refusal.is_some() || verdict.held_back.is_some() && over.manner.dry_run;
+            let is_deep = || demand.is_deep || over.is_exceeded(demand.key, rules);
+            if !is_refused && is_deep() && verdict.takes_in(over.manner, demand) && !draw(ration) {
+                verdict.refuse(Limit::Rationed, over.manner);
+            }
+        }
+        verdict
+    }
+}
+
+impl Verdict {
+    fn takes_in(&mut self, manner: Manner, demand: Demand<'_>) -> bool {
+        let is_outside = demand.is_uncached && !manner.uncached;
+        self.is_deep_uncached |= is_outside;
+        !is_outside
     }
 
-    /// Takes a token for a key that is [`Limit::Rationed`]. False if there is none.
-    pub(crate) fn admit(&self, host: &[u8], key: &[u8], now: Duration) -> bool {
-        self.ration.as_ref().is_none_or(|(_, ration)| ration.admit(host, key, now))
+    fn refuse(&mut self, limit: Limit, manner: Manner) {
+        if manner.dry_run { &mut self.held_back } else { &mut self.refusal }.get_or_insert(limit);
     }
 }

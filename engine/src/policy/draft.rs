@@ -51,6 +51,8 @@ struct OpenFilter {
     handle: Handle,
     /// Absent while it lags behind the compiler.
     so_far: Option<Filter>,
+    /// Whether a route has it.
+    is_used: bool,
 }
 
 /// Takes calls one at a time, so that each can be refused where it stands. A refused call adds nothing.
@@ -97,7 +99,7 @@ impl Draft {
     /// Adds a filter, and returns its place, by which the other methods know it.
     pub fn create(&mut self, name: &str, settings: Settings) -> usize {
         let (place, compiler) = (self.filters.len(), Compiler::new(settings, self.budget.clone()));
-        self.filters.push(OpenFilter { compiler, handle: Handle::default(), so_far: None });
+        self.filters.push(OpenFilter { compiler, handle: Handle::default(), so_far: None, is_used: false });
         self.policy.filters.push(Definition::new(name, settings));
         self.places.insert(name.into(), place);
         place
@@ -151,6 +153,10 @@ impl Draft {
                 let route = route.key_only(*key_only).return_tags(*return_tags).replay_hits(*replay_hits);
                 let route = self.routes.with_tag_hosts(route, tag_hosts)?;
                 self.routes.add(paths, hosts, route)?;
+                let name = &self.policy.filters[*filter].name;
+                if !std::mem::replace(&mut self.filters[*filter].is_used, true) && name.contains('-') {
+                    self.doubts.push(format!("the counters of {name} have a -, on which Prometheus's exporter dies. Rename it with _"));
+                }
             }
         }
         self.policy.routes.push(routing);
@@ -181,13 +187,7 @@ impl Draft {
 
     /// Refuses what only the end of `vcl_init` shows to be wrong.
     pub fn check(&self) -> Result<(), Error> {
-        let mut is_used = vec![false; self.filters.len()];
-        for routing in &self.policy.routes {
-            if let Routing::Use(filter, _) = routing {
-                is_used[*filter] = true;
-            }
-        }
-        let mut unused = self.policy.filters.iter().zip(is_used).filter(|(_, is_used)| !is_used);
+        let mut unused = self.policy.filters.iter().zip(&self.filters).filter(|(_, open)| !open.is_used);
         unused.find(|(filter, _)| filter.rules.iter().any(Rule::is_limit)).map_or(
             Ok(()),
             |(Definition { name, .. }, _)| {

@@ -10,7 +10,7 @@ mod draft;
 
 pub use crate::filter::causes::{Cause, Change};
 pub use crate::filter::rules::Rule;
-pub use crate::limits::Limit;
+pub use crate::limits::{Limit, Verdict};
 pub use crate::options::Settings;
 pub use crate::routes::split_authority;
 pub use data::{Definition, Leave, Policy, Routing, Use};

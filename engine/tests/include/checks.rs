@@ -90,8 +90,13 @@ impl ThisRound {
             && request.setting.method != "PURGE"
             && !request.always_misses.get()
             && request.setting.way != Way::Esi;
-        let is_miss = is_fetched && !request.is_stale.get() && !request.is_hit_for_miss.get();
-        request.require(!(features.contains("limit") && may_be_refused && is_miss), "a limit is passed");
+        let is_miss = is_fetched
+            && !request.is_stale.get()
+            && (!request.is_hit_for_miss.get() || features.contains("uncached"));
+        request.require(
+            !(features.contains("limit") && !features.contains("dry") && may_be_refused && is_miss),
+            "a limit is passed",
+        );
     }
 }
 

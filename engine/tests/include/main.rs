@@ -23,7 +23,16 @@ fn routes(features: &str) -> Routes<Handle> {
     let rules = [
         (true, Rule::String { string: b"gclid".into(), except: false }),
         (has("tidy"), Rule::TidyPath(Tidy { slashes: true, ..Tidy::default() })),
-        (has("limit"), Rule::LimitParams { list: b"*".into(), most: 1, status: 410 }),
+        (
+            has("limit"),
+            Rule::LimitParams {
+                list: b"*".into(),
+                most: 1,
+                status: 410,
+                uncached: has("uncached"),
+                dry_run: has("dry"),
+            },
+        ),
     ];
     rules.into_iter().filter(|rule| rule.0).for_each(|rule| draft.add(filter, rule.1).unwrap());
     draft
@@ -102,6 +111,8 @@ fn every_path_of_an_untidy_url_keeps_it() {
 
 #[test]
 fn every_path_under_a_limit_keeps_it() {
+    assert_eq!(walk("uncached", "limit uncached", "/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
+    assert_eq!(walk("dry_run", "limit dry", "/p?a&b"), []);
     assert_eq!(walk("limited", "limit", "/p?b&gclid=1&a"), [Round::ForKey, Round::AsSent]);
 }
 

@@ -323,6 +323,10 @@ impl<'a> Client<'a> for Fake<'_> {
         self.setting.way == Way::Regex
     }
 
+    fn is_favoured(&self) -> bool {
+        false
+    }
+
     fn always_misses(&self) -> bool {
         self.always_misses.get()
     }
@@ -363,6 +367,10 @@ impl<'a> Client<'a> for Fake<'_> {
 
     fn reply(&self) -> Reply<Text> {
         Reply { status: self.status.get(), reason: Some(Text::new("Reason")) }
+    }
+
+    fn add_newline_to_body(&self) {
+        self.story.borrow_mut().push("newline");
     }
 
     fn set_reply(&self, reply: Reply<Text>) {

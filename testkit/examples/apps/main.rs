@@ -1,5 +1,6 @@
 //! `make apps`: the README's three steps in front of real applications. Usage: `apps DOWNLOADS`.
 
+mod browser;
 mod exporter;
 mod host;
 mod sites;
@@ -18,6 +19,7 @@ const TAGS: [&str; 3] = ["utm_source=news&utm_medium=email", "gclid=Cj0KCQ", "fb
 fn main() {
     let host = Host::start(Path::new(&std::env::args().nth(1).expect("usage: apps DOWNLOADS")));
     exporter::has_each_metric_of_the_manual(&host);
+    browser::gets_its_page_after_a_429_with_no_body_of_the_sites();
     mediawiki(&host);
     for install in [sites::dokuwiki, sites::wordpress] {
         let mut server = Varnishd::start("backend default none;", &[]);

@@ -189,8 +189,7 @@ impl Site {
         let mut site = Self { habits: vec![name], invalidates_by, vcl: String::new() };
         let place = word(rng, "early late late");
         for (name, vcl) in HABITS {
-            let odds =
-                if ["rollback", "grace", "token", "meter", "appends"].contains(&name) { 12 } else { 4 };
+            let odds = if ["rollback", "grace", "token", "appends"].contains(&name) { 12 } else { 4 };
             // A site that hashes twice, and removes the header in between, poisons its own cache.
             let poisons = name == "aliases" && site.has("members");
             // One that purges before its own rewrite purges nothing.
