@@ -15,3 +15,8 @@ sub vcl_recv {
     }
     if (req.method == "PUSH") { return (synth(405)); }
 }
+
+# nginx stores a page under its key only if that is the URL that the origin was asked for.
+sub vcl_backend_response {
+    set beresp.http.X-Fetched-As = bereq.url;
+}

@@ -2,13 +2,18 @@
 
 local policy = require("querystring").load("/etc/varnish/policy.vcl")
 
+local invalidates = { POST = true, PUT = true, DELETE = true }
+
 ---@param request table
+---@param is_key boolean
 ---@return boolean
-local function is_cached(request)
+local function is_cached(request, is_key)
     local method, header = request.get_method(), request.header
     local is_personal = header["Cookie"] or header["Authorization"]
     local has_body = header["Transfer-Encoding"] or (header["Content-Length"] or "0") ~= "0"
-    return method == "PURGE" or (method == "GET" or method == "HEAD") and not is_personal and not has_body
+    -- Varnish asks for another spelling only where the key will not do, as when the origin redirects it.
+    local must_stay = (header["X-Varnish"] or header["X-Vinyl"]) and not is_key
+    return method == "PURGE" or (method == "GET" or method == "HEAD") and not (is_personal or has_body or must_stay)
 end
 
 ---@return integer
@@ -16,14 +21,14 @@ function do_global_read_request()
     local request = ts.client_request
     -- get_uri() would cut a long path short.
     local url = request.get_url()
-    local key, cause
-    if is_cached(request) then
-        key, cause = policy:key(nil, url)
-    end
+    local key, cause = policy:key(nil, url)
     if cause then
         ts.error("querystring: " .. cause)
     end
-    if not key then
+    if key and invalidates[request.get_method()] then
+        -- It goes on as it was sent, and removes the page of its key.
+        ts.http.set_cache_url(key)
+    elseif not key or not is_cached(request, key == url) then
         -- Stored as sent, it would be out of reach of a purge.
         ts.http.config_int_set(TS_LUA_CONFIG_HTTP_CACHE_HTTP, 0)
     elseif key ~= url then

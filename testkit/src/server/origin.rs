@@ -48,7 +48,7 @@ impl Request {
 pub struct Reply {
     /// Zero closes the connection instead.
     pub status: u16,
-    /// Whole lines.
+    /// Whole lines. With `Transfer-Encoding`, the body is sent as it is and the connection ends.
     pub headers: Vec<String>,
     /// The body.
     pub body: Vec<u8>,
@@ -131,13 +131,18 @@ fn serve(stream: TcpStream, answer: &dyn Fn(&Request) -> Reply, requests: &Atomi
             headers.push("Cache-Control: max-age=3600".into());
         }
         headers.extend(closes.then(|| "Connection: close".into()));
-        if status != 304 {
+        let is_raw = headers.iter().any(|line| line.starts_with("Transfer-Encoding"));
+        if status != 304 && !is_raw {
             headers.push(format!("Content-Length: {}", body.len()));
         }
         let head = format!("HTTP/1.1 {status} Status\r\n{}\r\n\r\n", headers.join("\r\n"));
         let body = if request.head[0].starts_with(b"HEAD ") { &[][..] } else { &body };
         stream.get_mut().write_all(&[head.as_bytes(), body].concat())?;
-        if closes {
+        if is_raw {
+            // The head must be on its way to the visitor before the body breaks off.
+            thread::sleep(std::time::Duration::from_millis(300));
+        }
+        if closes || is_raw {
             return Ok(());
         }
     }

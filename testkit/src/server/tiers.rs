@@ -13,8 +13,27 @@ use super::origin::free_port;
 use super::stage::{release_file, repository, target};
 use crate::run_tool;
 
+/// What a careful operator would have without us.
+const STOCK_NGINX: &str = "pid /run/nginx.pid; events {} http {
+    proxy_cache_path /var/lib/nginx/pages keys_zone=pages:10m; upstream varnish { server 127.0.0.1:6081; }
+    proxy_http_version 1.1; proxy_buffer_size 16k; proxy_buffers 4 16k;
+    proxy_set_header Host $host; proxy_set_header X-Forwarded-Proto $scheme;
+    server { listen 80;
+        location / {
+            error_page 418 = @uncached;
+            if ($http_cookie$http_store) { return 418; }
+            proxy_cache pages; proxy_pass http://varnish;
+        }
+        location @uncached { proxy_pass http://varnish; }
+    }
+}";
+
 /// The two servers unpacked, with the library installed beside them.
-pub struct Tiers(TempDir);
+pub struct Tiers {
+    root: TempDir,
+    /// Whether the servers are started as plain caches, with no policy.
+    pub is_stock: bool,
+}
 
 /// A running server.
 pub struct Tier {
@@ -33,13 +52,16 @@ impl Tier {
 impl Tiers {
     /// Downloads the packages at the first use.
     pub fn unpack() -> Self {
-        let tiers = Self(tempfile::Builder::new().prefix("querystring-tiers-").tempdir().unwrap());
+        let tiers = Self {
+            root: tempfile::Builder::new().prefix("querystring-tiers-").tempdir().unwrap(),
+            is_stock: false,
+        };
         let mut unpack = Command::new(repository().join("tools/unpack.sh"));
-        run_tool(unpack.arg("tiers").arg(target().join("tiers")).arg(tiers.0.path()), b"");
+        run_tool(unpack.arg("tiers").arg(target().join("tiers")).arg(tiers.root.path()), b"");
         release_file("libquerystring.so");
         let mut make = Command::new("make");
         make.current_dir(repository()).args(["install-library", "PREFIX=/usr"]);
-        run_tool(make.arg(format!("DESTDIR={}", tiers.0.path().display())), b"");
+        run_tool(make.arg(format!("DESTDIR={}", tiers.root.path().display())), b"");
         tiers
     }
 
@@ -50,7 +72,7 @@ impl Tiers {
 
     /// A path in the root.
     pub fn path(&self, path: &str) -> PathBuf {
-        self.0.path().join(path)
+        self.root.path().join(path)
     }
 
     /// Writes a recipe with its paths moved into the root.
@@ -89,7 +111,7 @@ impl Tiers {
         }
         let scratch = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|name| format!("{name}_temp_path /var/lib/nginx/{name};"));
-        let recipe = Self::recipe("nginx.conf")
+        let recipe = if self.is_stock { STOCK_NGINX.into() } else { Self::recipe("nginx.conf") }
             .replace("user www-data;", "")
             .replace("http {", &format!("http {{ access_log off; {}", scratch.concat()))
             .replace("listen 80;", &format!("listen 127.0.0.1:{port}; {locations}"))
@@ -113,7 +135,8 @@ impl Tiers {
                 .replace("STRING trafficserver", "STRING #-1")
                 .replace("\nmap ", &format!("\n{rules}\nmap "))
                 .replace(":8081/", &format!(":{origin}/"));
-            self.write(&format!("etc/trafficserver/{name}"), &recipe, policy);
+            let recipe = if self.is_stock && name == "plugin.config" { "" } else { &recipe };
+            self.write(&format!("etc/trafficserver/{name}"), recipe, policy);
         }
         fs::write(self.path("etc/trafficserver/storage.config"), format!("{} 256M\n", data.display()))
             .unwrap();

@@ -1,5 +1,7 @@
 //! The recipes of `examples/tiers` in Debian's nginx and Traffic Server, for `make apps`.
 
+mod twin;
+
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
@@ -17,7 +19,8 @@ const ROUTED: &str = r#"sub vcl_init {
 }"#;
 
 fn main() {
-    let tiers = Tiers::unpack();
+    let mut tiers = Tiers::unpack();
+    twin::run(&mut tiers);
     nginx_before_varnish(&tiers);
     varnish_before_traffic_server(&tiers);
 
@@ -91,6 +94,7 @@ fn nginx_before_varnish(tiers: &Tiers) {
     let (varnish, policy) = varnish(origin.port());
     let nginx = tiers.nginx(&policy, varnish.address.port(), "").unwrap();
     spellings_meet(nginx.client(), varnish.client(), &origin);
+    assert_eq!(varnish.client().send("PURGE", KEY, &[]).status, 200);
     let hits = SPELLINGS.map(|url| is_hit(&nginx.client().get(url, &[])));
     assert_eq!(hits, [false, true, true]);
     assert_eq!(nginx.client().send("PURGE", KEY, &["X-Forwarded-For: 192.0.2.1"]).status, 403);
@@ -125,7 +129,8 @@ fn behaves_alone(name: &str, tier: &Tier, origin: &Origin) {
         (format!("/a?b={wide}&a"), format!("/a?a&b={}", "%21".repeat(3000))),
     ] as [(String, String); 8]
     {
-        assert_eq!(get(&url, &[]).text(), asked, "{name}");
+        // nginx leaves the choice of spelling to Varnish.
+        assert_eq!(get(&url, &[]).text(), if name == "nginx" { &url } else { &asked }, "{name}");
     }
     for url in ["/admin", "/ADMIN", "/x/../admin", "//admin", "/%61dmin"] {
         let answer = get(url, &[]);
@@ -143,14 +148,14 @@ fn behaves_alone(name: &str, tier: &Tier, origin: &Origin) {
         assert_eq!(tier.client().send_with_body(method, "/u?b&a", &[], "body").text(), "/u?b&a", "{name}");
     }
 
-    assert_eq!(["/v?b&a", "/v?a&b"].map(|url| is_hit(&settled(get(url, &[])))), [false, true], "{name}");
+    assert_eq!(["/v?a&b", "/v?b&a"].map(|url| is_hit(&settled(get(url, &[])))), [false, true], "{name}");
     assert_eq!(
         settled(tier.client().send("PURGE", "/x/../V?b&a", &["Authorization: x"])).status,
         200,
         "{name}"
     );
     assert!(!is_hit(&get("/v?a&b", &[])), "{name}");
-    println!("{name} alone: the origin gets the key, or else the request as sent, and a guard holds");
+    println!("{name} alone: spellings meet, what is not cached goes as it was sent, and a guard holds");
 }
 
 fn refuses(tiers: &Tiers, policy: &Path, origin: &Origin) {
