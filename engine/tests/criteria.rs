@@ -151,10 +151,37 @@ fn of_a_table_only_the_names_are_read() {
         "name,platform,confirmed_in\ngclid, Google Ads,https://example.com/a\nutm_*,mac,\n",
         "sep=;\r\nOur trackers;;\r\n;;\r\nPlatform;Parameter;Note\r\nmac;\"gclid\";\"one; two\r\nthree\"\r\nlinux;utm_*;x\r\n",
         "# a comment\n\tkey\tplatform\n0\tgclid\t\n1\tutm_*\tmac\n\n",
+        "name,note\ngclid,set by ads, on mac\nutm_*\n",
+        "```csv\nPlatform,Key\nmac os,gclid\nlinux,utm_*\n```\n",
     ];
     for table in tables {
         let kept = kept_by_file(table.as_bytes(), "/?gclid&name&platform&mac&utm_a&key&0&three");
         assert_eq!(kept.as_deref(), Ok("/?gclid&utm_a"), "{table}");
+    }
+}
+
+#[test]
+fn a_row_whose_name_cannot_be_told_fails_the_load() {
+    for (table, row) in [
+        ("note,name\nset by ads,gclid\nset by search, on page two,ref\n", "set by search,on page two,ref"),
+        ("name,note\ngclid,set by ads\nthat is all\n", "that is all"),
+    ] {
+        let said = kept_by_file(table.as_bytes(), "/?page").unwrap_err();
+        assert!(said.contains(&format!("the row \"{row}\" does not fit")), "{said}");
+    }
+}
+
+#[test]
+fn an_uneven_table_with_no_notes_is_a_list_with_a_doubt() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (text, has_doubt) in
+        [("name,owner\nref,team one, two\n", true), ("name,source\npage,sort,q\n", false)]
+    {
+        std::fs::write(&file, text).unwrap();
+        let mut builder = FilterBuilder::new(Options::default());
+        builder.add(Criterion::File(file.path()), false).unwrap();
+        assert_eq!(builder.take_doubts().concat().contains("its rows are uneven"), has_doubt, "{text}");
+        assert_eq!(kept_by_file(text.as_bytes(), "/?name&x").as_deref(), Ok("/?name"));
     }
 }
 

@@ -98,6 +98,7 @@ pub(crate) struct Compiler {
     value_rules: Vec<(Vec<Entry>, ValueRule)>,
     defaults: Vec<(Vec<Entry>, Box<[u8]>)>,
     arrays: Vec<Entry>,
+    seen_for_brackets: usize,
     limits: Vec<(Vec<Entry>, (usize, Consequence, Manner))>,
     pub(crate) doubts: Vec<String>,
     pub(crate) budget: LoadBudget,
@@ -115,6 +116,7 @@ impl Compiler {
             value_rules: Vec::new(),
             defaults: Vec::new(),
             arrays: Vec::new(),
+            seen_for_brackets: 0,
             limits: Vec::new(),
             doubts: Vec::new(),
             budget,
@@ -192,10 +194,8 @@ impl Compiler {
 
     fn add_text(&mut self, text: &Text<'_>, except: bool) -> Result<(), Error> {
         let entries = self.entries_of(text, except, self.options)?;
-        if !self.arrays.is_empty() {
-            self.doubts.extend(self.doubt_of_brackets(&entries));
-        }
         self.entries.extend(entries);
+        self.doubt_brackets();
         Ok(())
     }
 
@@ -205,16 +205,21 @@ impl Compiler {
             format!("{}: no base holds a [. For f[0] and f[], write f", Quoted(&entry.source))
         };
         self.doubts.extend(bases.iter().find(|entry| entry.source.contains(&b'[')).map(doubt));
-        self.doubts.extend(self.doubt_of_brackets(&self.entries));
         self.arrays.extend(bases);
+        self.doubt_brackets();
         Ok(())
     }
 
-    fn doubt_of_brackets(&self, criteria: &[Entry]) -> Option<String> {
+    /// It looks at each criterion once.
+    fn doubt_brackets(&mut self) {
+        if self.arrays.is_empty() || self.final_options().decode {
+            return;
+        }
+        let unseen = &self.entries[std::mem::replace(&mut self.seen_for_brackets, self.entries.len())..];
         let is_literal = |entry: &&Entry| !matches!(entry.kind, Kind::Glob | Kind::Regex);
-        let entry = criteria.iter().filter(is_literal).find(|entry| entry.source.contains(&b'['))?;
+        let entry = unseen.iter().filter(is_literal).find(|entry| entry.source.contains(&b'['));
         let mend = "sort_arrays() writes [ as %5B, which this does not match. Give the filter decode = true";
-        (!self.final_options().decode).then(|| format!("{entry}: {mend}"))
+        self.doubts.extend(entry.map(|entry| format!("{entry}: {mend}")));
     }
 
     fn add_limit(
@@ -283,7 +288,7 @@ impl Compiler {
         }
         let (entries, weight) = text.entries(except, options, &self.budget)?;
         self.weight += weight;
-        self.doubts.extend(doubts(&entries));
+        self.doubts.extend(text.doubt().into_iter().chain(doubts(&entries)));
         Ok(entries)
     }
 

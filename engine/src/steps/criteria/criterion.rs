@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::load_budget::LoadBudget;
 use super::pattern::Pattern;
+use super::table::Shape;
 use super::{list, table};
 use crate::error::{Error, Quoted};
 use crate::options::{Options, Subject};
@@ -46,6 +47,8 @@ pub(crate) struct Text<'a> {
     kind: Kind,
     bytes: Cow<'a, [u8]>,
     path: Option<&'a Path>,
+    /// It looks like a table, but is read as a list.
+    is_doubtful: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,11 +73,22 @@ impl<'a> Text<'a> {
             Criterion::Tracking => return Self::preset(1),
             Criterion::File(path) => {
                 let content = list::read(path)?;
-                let text = table::column_of_names(&content).unwrap_or(content);
-                return Ok(Self { kind: Kind::File, bytes: text.into(), path: Some(path) });
+                let (text, is_doubtful) = match table::shape(&content) {
+                    Shape::List => (content, false),
+                    Shape::DoubtfulList => (content, true),
+                    Shape::Table(names) => (names, false),
+                    Shape::BrokenTable(row) => {
+                        let cause = format!(
+                            "the row {} does not fit the table's header. Give it as many cells, and quote any that holds a separator",
+                            Quoted(&row)
+                        );
+                        return Err(Error::new("list file", path.as_os_str().as_bytes(), cause));
+                    }
+                };
+                return Ok(Self { kind: Kind::File, bytes: text.into(), path: Some(path), is_doubtful });
             }
         };
-        Ok(Self { kind, bytes: text.into(), path: None })
+        Ok(Self { kind, bytes: text.into(), path: None, is_doubtful: false })
     }
 
     pub(crate) fn preset(edition: i64) -> Result<Self, Error> {
@@ -82,11 +96,23 @@ impl<'a> Text<'a> {
             usize::try_from(edition).ok().and_then(|count| EDITIONS.get(..count)).filter(|_| edition > 0);
         let unknown =
             || Error::new("edition", edition.to_string().as_bytes(), "the preset's editions are 1, 2 and 3");
-        Ok(Self { kind: Kind::Tracking, bytes: editions.ok_or_else(unknown)?.concat().into(), path: None })
+        Ok(Self {
+            kind: Kind::Tracking,
+            bytes: editions.ok_or_else(unknown)?.concat().into(),
+            path: None,
+            is_doubtful: false,
+        })
     }
 
     pub(crate) fn values(list: &'a [u8]) -> Self {
-        Self { kind: Kind::Values, bytes: list.into(), path: None }
+        Self { kind: Kind::Values, bytes: list.into(), path: None, is_doubtful: false }
+    }
+
+    pub(crate) fn doubt(&self) -> Option<String> {
+        let path = Quoted(self.path.filter(|_| self.is_doubtful)?.as_os_str().as_bytes());
+        Some(format!(
+            "its rows are uneven, so each word of {path} is a name. If it is a table, give each row as many cells as the header"
+        ))
     }
 
     /// Its entries, and the weight that `budget` has been charged for them.
@@ -96,7 +122,7 @@ impl<'a> Text<'a> {
         options: Options,
         budget: &LoadBudget,
     ) -> Result<(Vec<Entry>, usize), Error> {
-        let Self { kind, bytes: ref text, path } = *self;
+        let Self { kind, bytes: ref text, path, .. } = *self;
         let subject = if kind == Kind::Tracking { Subject::Name } else { options.subject };
         let entry = |source: &[u8]| {
             let pattern = kind.pattern(source, options.ignore_case, budget)?;
@@ -114,6 +140,7 @@ impl<'a> Text<'a> {
         let weight = text.len() + entries.iter().map(|entry| entry.pattern.surcharge()).sum::<usize>();
         budget.charge(weight).map_err(|cause| match path {
             Some(path) => Error::new("list file", path.as_os_str().as_bytes(), cause),
+            None if kind == Kind::Tracking => Error::new("preset", b"tracking", cause),
             None => Error::new(kind.name().trim_end_matches(" entry"), text, cause),
         })?;
         Ok((entries, weight))
