@@ -42,6 +42,8 @@ extern "C" {
  * It returns null if Varnish would not load the policy, if only running it could tell what it is, or if it has
  * no route. Then `error` gets the file, the line and the cause, cut to fit `error_size` with its NUL.
  *
+ * It needs 256 KB of stack.
+ *
  * # Safety
  *
  * `path` is null or ends with a NUL. `error` is null or has room for `error_size` bytes.

@@ -58,11 +58,16 @@ pub use filter::listed::apply_list;
 pub use filter::single::{add, get, get_decoded, set};
 #[doc(hidden)]
 pub use machine::path::VectorPath;
-pub use no_vary_search::{Basis, Delivery, Lesson, NoVarySearch, Response};
+#[doc(hidden)]
+pub use machine::reserve::WithReserve;
+#[doc(hidden)]
+pub use no_vary_search::{Basis, Delivery};
+pub use no_vary_search::{Lesson, NoVarySearch, Response};
 pub use options::{Escapes, Mode, Occurrence, Options, Order, Subject, Tidy, Trailing};
 /// Another name for [`Sink`].
 pub use query::sink::Sink as Host;
 pub use query::sink::{Answer, Buffer, Sink};
 pub use query::url::Url;
+#[doc(hidden)]
 pub use routes::{Location, Route, Routes};
 pub use steps::criteria::{Criterion, LoadBudget, NEWEST_EDITION};

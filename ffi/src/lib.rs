@@ -2,6 +2,7 @@
 
 mod scratch;
 
+use std::alloc::System;
 use std::ffi::{CStr, OsStr, c_char};
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
@@ -10,10 +11,13 @@ use std::path::Path;
 use std::{ptr, slice};
 
 use querystring_engine::policy::Handle;
-use querystring_engine::{Routes, Url};
+use querystring_engine::{Answer, Routes, Url, WithReserve};
 use querystring_policy::{Files, Vcl};
 
 use crate::scratch::Scratch;
+
+#[global_allocator]
+static ALLOCATOR: WithReserve<System> = WithReserve(System);
 
 /// A pointer is null where it may not be, or a length is impossible.
 pub const QS_BAD_ARGUMENT: isize = -1;
@@ -38,6 +42,8 @@ const _: () = {
 ///
 /// It returns null if Varnish would not load the policy, if only running it could tell what it is, or if it has
 /// no route. Then `error` gets the file, the line and the cause, cut to fit `error_size` with its NUL.
+///
+/// It needs 256 KB of stack.
 ///
 /// # Safety
 ///
@@ -96,26 +102,29 @@ pub unsafe extern "C" fn qs_key(
     key: *mut c_char,
     key_size: usize,
 ) -> isize {
-    // SAFETY: the caller promises all three.
-    let given = unsafe { (policy.as_ref(), bytes(host, host_length), bytes(url, url_length)) };
-    let (Some(policy), Some(host), Some(input)) = given else { return QS_BAD_ARGUMENT };
-    if url.is_null() || (key.is_null() && key_size > 0) {
-        return QS_BAD_ARGUMENT;
-    }
-    if memchr::memchr(0, input).is_some() || memchr::memchr(0, host).is_some() {
-        return QS_NUL_BYTE;
-    }
     let work = || {
+        // SAFETY: the caller promises all three.
+        let given = unsafe { (policy.as_ref(), bytes(host, host_length), bytes(url, url_length)) };
+        let (Some(policy), Some(host), Some(input)) = given else { return QS_BAD_ARGUMENT };
+        if url.is_null() || (key.is_null() && key_size > 0) {
+            return QS_BAD_ARGUMENT;
+        }
+        if memchr::memchr(0, input).is_some() || memchr::memchr(0, host).is_some() {
+            return QS_NUL_BYTE;
+        }
         inject_fault(input);
         let mut stack = MaybeUninit::uninit();
         let mut scratch = Scratch::new(&mut stack);
         let answer =
             policy.routes.key((!host.is_empty()).then_some(host), b"", Url::new(input), &mut scratch);
         let Some(found) = scratch.read(input, answer) else { return QS_GAVE_UP };
-        let (start, len) = (found.as_ptr(), found.len());
+        let len = found.len();
+        // The URL is read through the caller's own pointer, since the write may end the life of its slice.
+        let start =
+            if let Answer::InputFrom(from) = answer { url.wrapping_add(from) } else { found.as_ptr().cast() };
         if (1..=key_size).contains(&len) {
-            // SAFETY: it fits, and nothing reads the host or the URL after this.
-            unsafe { ptr::copy(start.cast(), key, len) };
+            // SAFETY: it fits. No slice of the host or the URL is used after this, or is an argument of a running call.
+            unsafe { ptr::copy(start, key, len) };
         }
         len.cast_signed()
     };

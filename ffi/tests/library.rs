@@ -21,19 +21,20 @@ struct Driver {
 
 impl Driver {
     fn new() -> Self {
-        Self::on(&release_file("libquerystring.so"))
+        Self::on(&sanitized().unwrap_or_else(|| release_file("libquerystring.so")), "driver.c")
     }
 
-    fn on(library: &Path) -> Self {
+    fn on(library: &Path, source: &str) -> Self {
         let driver = Self { folder: TempDir::new().unwrap(), library: library.parent().unwrap().into() };
         let flags =
             [Path::new("-I"), &driver.library, Path::new("-L"), &driver.library, Path::new("-lquerystring")];
-        driver.compile(&repository().join("ffi/tests/driver.c"), flags);
+        driver.compile(&repository().join("ffi/tests").join(source), flags);
         driver
     }
 
     fn compile(&self, source: &Path, flags: impl IntoIterator<Item = impl AsRef<std::ffi::OsStr>>) {
         let mut cc = Command::new("cc");
+        cc.args(sanitized().map(|_| "-fsanitize=address"));
         cc.args(["-std=c11", "-Wall", "-Wextra", "-pedantic", "-Werror", "-pthread", "-o"]);
         run_tool(cc.arg(self.folder.path().join("driver")).arg(source).args(flags), b"");
     }
@@ -53,6 +54,11 @@ impl Driver {
     fn keys(&self, init: &str, input: &str) -> String {
         String::from_utf8(self.run(&[], "keys", &self.write(&policy(init)), input.as_bytes())).unwrap()
     }
+}
+
+/// The library that `make asan` has built.
+fn sanitized() -> Option<PathBuf> {
+    std::env::var_os("QUERYSTRING_SANITIZED").map(PathBuf::from)
 }
 
 fn policy(init: &str) -> String {
@@ -94,8 +100,9 @@ fn every_case_that_a_policy_can_express_has_its_key() {
 fn valgrind_finds_nothing_on_wrong_calls_wrong_policies_or_16_threads() {
     let driver = Driver::new();
     let valgrind = ["valgrind", "--quiet", "--error-exitcode=9", "--leak-check=full"];
+    let checker = if sanitized().is_some() { &[][..] } else { &valgrind };
     let run = |job, init: &str, input: &str| {
-        String::from_utf8(driver.run(&valgrind, job, &driver.write(&policy(init)), input.as_bytes())).unwrap()
+        String::from_utf8(driver.run(checker, job, &driver.write(&policy(init)), input.as_bytes())).unwrap()
     };
     assert_eq!(run("edges", STARTER, ""), "passed\n");
     assert!(run("keys", &format!(r#"{STARTER} f.add_regex("(");"#), "").starts_with("refused: "));
@@ -124,12 +131,42 @@ fn a_call_that_fails_gives_no_key() {
     let input = format!("h\t/{slow}\nh\t//p{slow}\n\thttp://h/{slow}\nh\t/?aa&b\n");
     assert_eq!(Driver::new().keys(init, &input), "-3\n-3\n-3\n/?b\n");
 
-    let faulty = Driver::on(&Build::FaultInjection.module().with_file_name("libquerystring.so"));
+    let faulty = Driver::on(&Build::FaultInjection.module().with_file_name("libquerystring.so"), "driver.c");
     assert_eq!(faulty.keys(STARTER, "h\t/injected-panic\nh\t/?b&a\n"), "-4\n/?a&b\n");
     assert_eq!(
         faulty.run(&[], "keys", Path::new("/injected-panic"), b""),
         b"refused: internal error in libquerystring\n"
     );
+}
+
+#[test]
+fn a_host_in_trouble_is_neither_aborted_nor_hung() {
+    let driver = Driver::on(&release_file("libquerystring.so"), "hostile.c");
+    let run = |job, rules: &str, url: &str| {
+        let init = format!(
+            "new f = querystring.filter(order = php, escapes = form); f.add_tracking(3); {rules} f.use();"
+        );
+        let file = driver.write(&policy(&init.replace("(3)", "(edition = 3)")));
+        assert_eq!(driver.run(&[], job, &file, url.as_bytes()), b"passed\n", "{job} {rules}");
+    };
+    let (lazy, names) = (r#"f.add_regex("a.{20}-{9}.{20}a");"#, format!("/p?{}=1&b", "ab-".repeat(60)));
+    run("starve", "f.tidy_path();", &format!("/{}/../p//q?b&a", "x".repeat(300_000)));
+    run(
+        "starve",
+        r#"f.sort_arrays("f"); f.sort_values("s", ",");"#,
+        &format!("/p?{}", "f[]=1&s=b,a&".repeat(900)),
+    );
+    run("starve", r#"f.add_regex("^(.)\1");"#, "/p?aa&b");
+    run("starve", lazy, &names);
+    run("fork", lazy, &names);
+    // The deepest regexes that are taken.
+    for depth in [20, 60, 100, 240] {
+        run(
+            "small-stack",
+            &format!(r#"f.add_regex("{}a{}");"#, "(b|c".repeat(depth), ")+".repeat(depth)),
+            "/p?b&a",
+        );
+    }
 }
 
 #[test]
@@ -211,7 +248,7 @@ fn any_policy_gives_the_same_keys_in_the_library_the_command_and_varnishd() {
     let main = origin.backend()
         + r#"import querystring; include "querystring.vcl"; include "policy.vcl";
         sub vcl_recv { return (synth(200)); }
-        sub vcl_synth { synthetic(querystring.key(req.http.Url)); return (deliver); }"#;
+        sub vcl_synth { set resp.body = querystring.key(req.http.Url); return (deliver); }"#;
     for number in 0..30 {
         let vcl = policy(&print::policy(&generate::policy(&mut rng).0).join("\n"));
         let file = server.stage.write("policy.vcl", &vcl);

@@ -2,6 +2,7 @@
 
 use std::ffi::c_uint;
 
+use super::event;
 use super::event::Vcl;
 use crate::adapter::Context;
 use crate::bindings::VCL_INT;
@@ -22,7 +23,11 @@ extern "C" fn vmod_no_vary_search__init(
     match usize::try_from(paths) {
         _ if object.is_some() => call.fail(format_args!("{name} has already been created")),
         Ok(paths @ 1..=MOST_PATHS) => {
-            *object = call.contain(|| Some(Box::new(RulesObject::new(&name, paths))));
+            // SAFETY: `new` runs in the `vcl_init` of the VCL that is being loaded.
+            let Some(site) = (unsafe { event::loading() }) else { return };
+            *object = site.change(&call, "a no_vary_search can only be created", |draft| {
+                Some(draft.charge_table(&name).map(|()| Box::new(RulesObject::new(&name, paths))))
+            });
         }
         _ => call.fail(format_args!("paths is {paths} for {name}, and must be from 1 to {MOST_PATHS}")),
     }

@@ -9,6 +9,7 @@ pub(crate) mod network;
 pub(crate) mod padded;
 pub(crate) mod path;
 pub(crate) mod quicksort;
+pub(crate) mod reserve;
 pub(crate) mod scratch;
 pub(crate) mod simd;
 pub(crate) mod word;

@@ -2,6 +2,7 @@
 
 use std::mem::MaybeUninit;
 
+use super::reserve::try_reserve;
 use crate::error::OutOfMemory;
 
 /// Room for `N` items on the stack, or for more on the heap.
@@ -50,7 +51,9 @@ pub(crate) fn with_filled<T: Copy, const N: usize, R>(
 
 #[cold]
 fn on_heap<T>(heap: &mut Vec<T>, count: usize) -> Result<&mut [MaybeUninit<T>], OutOfMemory> {
-    heap.try_reserve_exact(count).map_err(|_| OutOfMemory)?;
+    if heap.capacity() < count {
+        *heap = try_reserve(count)?;
+    }
     Ok(&mut heap.spare_capacity_mut()[..count])
 }
 

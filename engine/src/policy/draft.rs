@@ -15,7 +15,9 @@ use crate::routes::{Route, Routes};
 use crate::steps::criteria::LoadBudget;
 
 /// What each copy of a rule weighs beyond its criteria, so that filters that add each other cannot grow for ever.
-const COPY_WEIGHT: usize = 64;
+const COPY_WEIGHT: usize = 512;
+/// What a table of `No-Vary-Search` rules weighs. It takes 400 KB when empty, and the budget allows 1,024.
+const TABLE_WEIGHT: usize = 64 << 10;
 
 /// A filter of a policy. It can be dereferenced once its [`Draft`] is finished.
 #[derive(Clone, Default)]
@@ -161,6 +163,12 @@ impl Draft {
         }
         self.policy.routes.push(routing);
         Ok(())
+    }
+
+    /// Charges the budget for the `no_vary_search` object of this name.
+    pub fn charge_table(&self, name: &str) -> Result<(), Error> {
+        let cause = "too many objects, with the filters' criteria. Share one between hosts: it keeps their rules apart";
+        self.budget.charge(TABLE_WEIGHT).map_err(|_| Error::new("no_vary_search", name.as_bytes(), cause))
     }
 
     /// Lets the origin steer the keys of these requests. The rules are learned, so they are no part of the policy.

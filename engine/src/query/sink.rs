@@ -1,8 +1,9 @@
 //! What a call needs from its caller, and what it gives back.
 
 use super::url::Url;
-use crate::error::Warning;
+use crate::error::{OutOfMemory, Warning};
 use crate::machine::padded::WINDOW;
+use crate::machine::reserve::try_reserve;
 
 /// Where the result of a call is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,22 +75,28 @@ pub(crate) fn build_aside(
     sink: &mut dyn Sink,
     call: impl FnOnce(&mut dyn Sink) -> Answer,
 ) -> Option<Vec<u8>> {
-    struct Aside<'a>(Buffer, &'a mut dyn Sink);
+    struct Aside<'a>(Vec<u8>, &'a mut dyn Sink);
 
     impl Sink for Aside<'_> {
         fn buffer(&mut self, enough: usize) -> &mut [u8] {
-            self.0.buffer(enough)
+            // Given too little, the call warns.
+            if let Ok(room) = try_reserve(enough + WINDOW) {
+                self.0 = room;
+                self.0.resize(enough + WINDOW, 0);
+            }
+            &mut self.0
         }
 
         fn warn(&mut self, warning: Warning<'_>) {
-            self.1.warn(warning);
+            let has_no_room = matches!(warning, Warning::BufferTooSmall { .. });
+            self.1.warn(if has_no_room { OutOfMemory.into() } else { warning });
         }
     }
 
-    let mut aside = Aside(Buffer::default(), sink);
+    let mut aside = Aside(Vec::new(), sink);
     let Answer::Built(len) = call(&mut aside) else { return None };
-    aside.0.bytes.truncate(len);
-    Some(aside.0.bytes)
+    aside.0.truncate(len);
+    Some(aside.0)
 }
 
 /// Appends to a sink's buffer. Once a write does not fit, the rest only count.

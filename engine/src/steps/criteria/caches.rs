@@ -3,10 +3,12 @@
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use rustc_hash::FxHashMap;
+
+use crate::machine::reserve;
 
 const SETS: usize = 16;
 /// A set that has grown past this is emptied.
@@ -34,16 +36,17 @@ impl CacheKey {
         Self(Arc::clone(caches), caches.keys.fetch_add(1, Relaxed))
     }
 
-    /// It waits only if every set is in use. The first that is free is taken, so that few get filled.
+    /// The first set that is free is taken, so that few get filled. With none free, the call starts from nothing:
+    /// in a child of `fork`, to wait for one would be to wait for ever.
     pub(super) fn with_cache<T>(&self, dfa: &DFA, body: impl FnOnce(&mut Cache) -> T) -> T {
-        let Caches { sets, keys } = &*self.0;
-        let wait = || sets[keys.fetch_add(1, Relaxed) % SETS].lock().unwrap_or_else(PoisonError::into_inner);
-        let mut set = sets.iter().find_map(|set| set.try_lock().ok()).unwrap_or_else(wait);
+        let Some(mut set) = self.0.sets.iter().find_map(|set| set.try_lock().ok()) else {
+            return body(&mut new_cache(dfa));
+        };
         let before = set.by_key.get(&self.1).map_or(0, |cache| size_of::<Cache>() + cache.memory_usage());
         let cache = set.by_key.entry(self.1).or_insert_with(|| new_cache(dfa));
         let (outcome, after) = (body(cache), size_of::<Cache>() + cache.memory_usage());
         set.bytes = (set.bytes + after).saturating_sub(before);
-        if set.bytes > MOST_BYTES_IN_SET {
+        if set.bytes > MOST_BYTES_IN_SET || reserve::is_in_use() {
             *set = Set::default();
         }
         outcome

@@ -6,6 +6,7 @@ use regex_automata::util::primitives::StateID;
 
 use super::ast::{Ast, FINAL_NEWLINE};
 use super::lazy;
+use crate::machine::reserve::try_reserve;
 use crate::steps::criteria::load_budget::LoadBudget;
 
 /// The inner ones come first, and the whole pattern last.
@@ -68,7 +69,7 @@ fn with_marks(ast: &Ast, is_reverse: bool, parts: &mut Vec<(Ast, Kind)>) -> Opti
 fn mark(nfa: &NFA, kind: Kind, text: &[u8], marks: &mut [u64], bit: usize) -> Option<()> {
     let count = nfa.states().len();
     let mut seen_at = filled(count, usize::MAX)?;
-    let [mut pending, mut moved] = [reserved(count)?, reserved(count)?];
+    let [mut pending, mut moved] = [try_reserve(count).ok()?, try_reserve(count).ok()?];
     for step in 0..=text.len() {
         let at = if kind.is_reverse { text.len() - step } else { step };
         let byte = text.get(at.wrapping_sub(kind.is_reverse.into())).copied();
@@ -103,13 +104,8 @@ fn mark(nfa: &NFA, kind: Kind, text: &[u8], marks: &mut [u64], bit: usize) -> Op
     Some(())
 }
 
-fn reserved<T>(count: usize) -> Option<Vec<T>> {
-    let mut items = Vec::new();
-    items.try_reserve_exact(count).ok().map(|()| items)
-}
-
 fn filled<T: Clone>(count: usize, item: T) -> Option<Vec<T>> {
-    let mut items = reserved(count)?;
+    let mut items = try_reserve(count).ok()?;
     items.resize(count, item);
     Some(items)
 }
