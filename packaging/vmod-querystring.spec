@@ -9,7 +9,7 @@
 Name:           vmod-querystring
 # libvmod-querystring's package has this name too, at a higher version.
 Epoch:          1
-Version:        1.0.0
+Version:        1.1.0
 Release:        1%{?dist}
 Summary:        Varnish module that gives every spelling of a URL one cache key
 # Ours is the first. The rest are those of the crates and the C that are linked in; see crate-licences.

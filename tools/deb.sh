@@ -1,18 +1,19 @@
 #!/bin/sh
-# Packs what `make` built into TARGET/deb, and checks it with lintian.
+# Packs what `make` built into three packages in TARGET/deb, and checks them with lintian.
 # Usage: tools/deb.sh TARGET
 # DEBFULLNAME and DEBEMAIL name the maintainer.
 set -eu
 umask 022
 PATH=$PATH:/usr/sbin
 
-package=vmod-querystring
+module=vmod-querystring library=libquerystring1 headers=libquerystring-dev
 out=$(realpath "$1")/deb
-root=$out/debian/$package
-doc=$root/usr/share/doc/$package
+root=$out/debian/$module
+doc=$root/usr/share/doc/$module
 vmoddir=$(pkg-config --variable=vmoddir varnishapi)
-maintainer="${DEBFULLNAME:-The $package authors} <${DEBEMAIL:-$package@packages.invalid}>"
-version=$(cargo pkgid --package $package | sed 's/.*[#@]//')+varnish$(pkg-config --modversion varnishapi)
+maintainer="${DEBFULLNAME:-The $module authors} <${DEBEMAIL:-$module@packages.invalid}>"
+release=$(cargo pkgid --package $module | sed 's/.*[#@]//')
+version=$release+varnish$(pkg-config --modversion varnishapi)
 # libvmod-querystring's package has this name too, at Varnish's version. The epoch puts this one above it.
 epoch=1
 architecture=$(dpkg --print-architecture)
@@ -24,44 +25,93 @@ abi=$(echo "$provided" | grep -oE 'varnishd-vrt \(= [0-9.]+\)|[a-z]+abi-[0-9]+\.
 abi=${abi:-$(echo "$provided" | grep -oE 'varnishd-abi-[[:alnum:]]+' || true)}
 [ -n "$abi" ] || { echo "No Debian package of varnishd names its ABI. Use \`make install\`." >&2 && exit 1; }
 
-rm -rf "$out"
-libdir=/usr/lib/$(dpkg-architecture --query DEB_HOST_MULTIARCH)
-DESTDIR=$root PREFIX=/usr LIBDIR=$libdir VMODDIR='' VCLDIR='' tools/install.sh install all "$1" >/dev/null
-set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring" "$root$libdir/libquerystring.so.1"
-strip --strip-unneeded --remove-section=.comment "$@"
-find examples -type f -exec install -D -m 644 {} "$doc/{}" \;
-install -m 644 README.md CHANGELOG.md "$doc"
-install -D -m 644 -t "$doc/docs" docs/*.md docs/*.rst
-{ cat LICENSE && printf '\nThe licences of the Rust crates that are linked in are in crate-licences.gz.\n'; } >"$doc/copyright"
-tools/crate-licences.sh >"$doc/crate-licences"
-printf '%s (%s) unstable; urgency=medium\n\n  * Built for %s.\n\n -- %s  %s\n' \
-    $package "$epoch:$version" "$abi" "$maintainer" "$(date -R -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")" >"$doc/changelog"
-gzip -9n "$doc/changelog" "$doc/crate-licences" "$root"/usr/share/man/man?/*
+# Usage: move_to PACKAGE PATH...
+move_to() {
+    to=$out/debian/$1
+    shift
+    for path in "$@"; do
+        mkdir -p "$to$(dirname "$path")"
+        mv "$root$path" "$to$path"
+    done
+}
 
-cd "$out"
-mkdir "$root/DEBIAN"
-echo "libquerystring 1 $package (>= $epoch:${version%%+*})" >"$root/DEBIAN/shlibs"
-echo 'activate-noawait ldconfig' >"$root/DEBIAN/triggers"
-echo "Source: $package" >debian/control
-libraries=$(dpkg-shlibdeps --warnings=0 -O "$@" | sed 's/^shlibs:Depends=//')
-cat >"$root/DEBIAN/control" <<CONTROL
-Package: $package
+# Usage: libraries_of FILE...
+libraries_of() {
+    dpkg-shlibdeps --warnings=0 -O "$@" | sed 's/^shlibs:Depends=//'
+}
+
+# Usage: pack PACKAGE <THE_REST_OF_ITS_CONTROL_FILE
+pack() {
+    tree=debian/$1 notes=debian/$1/usr/share/doc/$1
+    mkdir -p "$tree/DEBIAN" "$notes"
+    { cat "$source/LICENSE" && printf '\nThe licences of the Rust crates that are linked in are in crate-licences.gz.\n'; } >"$notes/copyright"
+    gzip -9n <debian/crate-licences >"$notes/crate-licences.gz"
+    printf '%s (%s) unstable; urgency=medium\n\n  * Built for %s.\n\n -- %s  %s\n' $module "$epoch:$version" "$abi" \
+        "$maintainer" "$(date -R -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")" | gzip -9n >"$notes/changelog.gz"
+    cat >"$tree/DEBIAN/control" <<CONTROL
+Package: $1
+Source: $module
 Version: $epoch:$version
 Architecture: $architecture
 Maintainer: $maintainer
-Installed-Size: $(du -sk "$root/usr" | cut -f1)
-Depends: $abi, $libraries
-Section: web
+Installed-Size: $(du -sk "$tree/usr" | cut -f1)
 Priority: optional
+CONTROL
+    cat >>"$tree/DEBIAN/control"
+    (cd "$tree" && find usr -type f | sort | xargs md5sum >DEBIAN/md5sums)
+    dpkg-deb --root-owner-group --build "$tree" "$1_${version}_$architecture.deb"
+}
+
+rm -rf "$out"
+libdir=/usr/lib/$(dpkg-architecture --query DEB_HOST_MULTIARCH)
+DESTDIR=$root PREFIX=/usr LIBDIR=$libdir VMODDIR='' VCLDIR='' tools/install.sh install all "$1" >/dev/null
+set -- "$root$vmoddir/libvmod_querystring.so" "$root/usr/bin/querystring"
+strip --strip-unneeded --remove-section=.comment "$@" "$root$libdir/libquerystring.so.1"
+find examples -type f -exec install -D -m 644 {} "$doc/{}" \;
+install -m 644 README.md CHANGELOG.md "$doc"
+install -D -m 644 -t "$doc/docs" docs/*.md docs/*.rst
+gzip -9n "$root"/usr/share/man/man?/*
+tools/crate-licences.sh >"$out/debian/crate-licences"
+move_to $library "$libdir/libquerystring.so.1" /usr/share/lua
+move_to $headers "$libdir/libquerystring.so" "$libdir/pkgconfig" /usr/include
+
+source=$PWD
+cd "$out"
+echo "Source: $module" >debian/control
+mkdir debian/$library/DEBIAN "$root/DEBIAN"
+echo "libquerystring 1 $library (>= $epoch:$release)" >debian/$library/DEBIAN/shlibs
+echo 'activate-noawait ldconfig' >debian/$library/DEBIAN/triggers
+# Before 1.1 the module's package held the library. It depends on both of these, so that an upgrade keeps the files.
+older="$module (<< $epoch:1.1.0)"
+
+pack $library <<CONTROL
+Section: libs
+Depends: $(libraries_of "debian/$library$libdir/libquerystring.so.1")
+Replaces: $older
+Breaks: $older
+Description: library that gives every spelling of a URL one cache key
+ It gives nginx, Traffic Server and other programs the cache keys of
+ vmod-querystring, from the same policy. It needs no Varnish.
+CONTROL
+
+pack $headers <<CONTROL
+Section: libdevel
+Depends: $library (= $epoch:$version)
+Replaces: $older
+Breaks: $older
+Description: cache keys of vmod-querystring - development files
+ This package has the header and the pkg-config file of the C library that
+ gives other programs the cache keys of vmod-querystring.
+CONTROL
+
+pack $module <<CONTROL
+Section: web
+Depends: $abi, $library (= $epoch:$version), $headers (= $epoch:$version), $(libraries_of "$@")
 Description: Varnish module that gives every spelling of a URL one cache key
  It filters and sorts query strings, and loads VCL that was written for
  libvmod-querystring. The querystring command gives the same keys outside
- Varnish, and reports what a filter would gain on an access log. A C library
- gives those keys to nginx, Traffic Server and other programs.
+ Varnish, and reports what a filter would gain on an access log.
 CONTROL
-(cd "$root" && find usr -type f | sort | xargs md5sum >DEBIAN/md5sums)
 
-deb=$out/${package}_${version}_$architecture.deb
-dpkg-deb --root-owner-group --build "$root" "$deb"
 rm -r debian
-lintian --allow-root --fail-on error "$deb"
+lintian --allow-root --fail-on error ./*.deb

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Writes the tarball of the last commit into TARGET/dist, under the name that the RPM spec has for it.
+# Writes two tarballs of the last commit into TARGET/dist: the source, under the name that the RPM spec has for it,
+# and the same in the shape that `install-vmod` takes.
 # Usage: tools/dist.sh TARGET
 set -eu
 
@@ -9,3 +10,7 @@ git diff --quiet HEAD || echo "The tarball lacks the changes that are not commit
 mkdir -p "$1/dist"
 git -c tar.umask=022 archive --prefix "$name/" --output "$1/dist/$name.tar.gz" HEAD
 echo "$1/dist/$name.tar.gz"
+
+git -c tar.umask=022 archive --output "$1/dist/$name-install-vmod.tar.gz" --prefix "$name/" \
+    --add-file packaging/install-vmod/configure --add-file packaging/install-vmod/Makefile --prefix "$name/source/" HEAD
+echo "$1/dist/$name-install-vmod.tar.gz"
