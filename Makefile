@@ -15,10 +15,11 @@ HAS_NEWER_CLANG = $(filter-out /usr/lib/llvm-14/%,$(wildcard /usr/lib/llvm-*/lib
 OLD_CLANG = $(if $(LIBCLANG_PATH),,$(and $(IS_7_1),$(HAS_NEWER_CLANG),$(wildcard /usr/lib/llvm-14/lib)))
 # An old PCRE2 takes too much of a worker's stack. Then the copy in the pcre2-sys crate is linked in.
 OWN_PCRE2 = $(shell tools/varnish.sh pcre2 || echo PCRE2_SYS_STATIC=1)
-CARGO = $(strip $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2) cargo)
+BUILD_ENV = $(if $(OLD_CLANG),LIBCLANG_PATH=$(OLD_CLANG)) $(OWN_PCRE2)
+CARGO = $(strip $(BUILD_ENV) cargo)
 RUN_TOOL = $(CARGO) run --quiet --locked --release --package querystring-testkit --example
 
-.PHONY: build deps demo test apps lint bench fuzz guided-fuzz soak twin matrix docs dist deb deb-test rpm rpm-test
+.PHONY: build deps demo test apps lint bench fuzz guided-fuzz asan compat soak twin matrix docs dist deb deb-test rpm rpm-test
 .PHONY: install install-library uninstall uninstall-library help
 .NOTPARALLEL:
 
@@ -33,9 +34,12 @@ demo: deps ## Show hits and misses in a real varnishd, with and without the modu
 	$(CARGO) build --locked --release $(FEATURES) --package vmod-querystring
 	@$(CARGO) run --quiet --locked --package querystring-testkit --example demo
 
-test: deps ## Run every test
+# Many tests wait for a server, so more of them run at once than there are processors.
+test: build ## Run every test
 	@tools/deps.sh test
-	$(CARGO) test --locked --no-fail-fast $(FEATURES)
+	$(CARGO) test --locked --no-run $(FEATURES)
+	@$(BUILD_ENV) tools/test-builds.sh $(TARGET) others
+	QUERYSTRING_IS_BUILT=1 RUST_TEST_THREADS=$$(($$(nproc) * 3)) $(CARGO) test --locked --no-fail-fast $(FEATURES)
 
 apps: build ## Try it all with Debian's MediaWiki, DokuWiki, WordPress, nginx and Traffic Server, on loopback
 	@tools/deps.sh apps
@@ -51,11 +55,11 @@ lint: deps ## Check formatting, types, clippy on each adapter, the scripts and t
 		DOCS_RS=1 VARNISHAPI_NO_PKG_CONFIG=1 $(CARGO) clippy --locked --target-dir $(TARGET)/other-adapter \
 			--package vmod-querystring --no-default-features --features $$feature -- -D warnings || exit; \
 	done
-	shellcheck tools/*.sh tests/*.sh .ci/run
+	shellcheck tools/*.sh tests/packages/*.sh packaging/install-vmod/configure .ci/run
 	php -l cli/tests/site.php
 	php -l examples/tiers/purge.php
 	luacheck --quiet ffi examples
-	cppcheck --quiet --error-exitcode=1 --enable=warning,style,portability -I ffi ffi/tests/driver.c
+	cppcheck --quiet --error-exitcode=1 --enable=warning,style,portability -I ffi ffi/tests/*.c
 	tools/docs.sh --check
 
 bench: build ## Time the module beside its rivals; RIVALS=folder adds the C modules, ONLY=part picks a part
@@ -68,6 +72,13 @@ fuzz: deps ## Check 100 million random inputs against the model; INPUTS=n and SE
 guided-fuzz: deps ## Fuzz each parser, guided by coverage; SECONDS_EACH=n and FUZZERS=name vary the run
 	@tools/deps.sh fuzz
 	tools/fuzz.sh $(TARGET) $(or $(SECONDS_EACH),300) $(FUZZERS)
+
+asan: deps ## Run the engine's and the library's tests, and each fuzzer for SECONDS_EACH=n, under AddressSanitizer
+	@tools/deps.sh fuzz test
+	$(BUILD_ENV) tools/asan.sh $(TARGET) $(or $(SECONDS_EACH),60)
+
+compat: build ## Run the .vtc files, examples and include of a release against this build; COMMIT=hash picks it
+	tools/compat.sh $(TARGET) $(or $(COMMIT),a8e3aa5)
 
 soak: build ## Load, use and discard VCL 100 times under checked traffic
 	@$(RUN_TOOL) soak
@@ -83,23 +94,23 @@ docs: deps ## Write the reference and the manual page from vmod.vcc
 	@tools/deps.sh docs
 	tools/docs.sh
 
-dist: ## Write the source tarball of the last commit in target/dist
+dist: ## Write the tarballs of the last commit in target/dist: the source, and one for install-vmod
 	@tools/dist.sh $(TARGET)
 
-deb: build ## Build a Debian package in target/deb
+deb: build ## Build the Debian packages in target/deb
 	@tools/deps.sh deb
 	tools/deb.sh $(TARGET)
 
 deb-test: build ## Build and install the Debian package beside stand-ins for other packages, in a scratch root
 	@tools/deps.sh deb
-	tests/deb.sh $(TARGET)
+	tests/packages/deb.sh $(TARGET)
 
 rpm: build ## Build an RPM package in target/rpm
 	@tools/deps.sh rpm
 	tools/rpm.sh $(TARGET)
 
 rpm-test: rpm dist ## Check the spec and the RPM beside stand-ins for other packages, in a scratch database
-	tests/rpm.sh $(TARGET)
+	tests/packages/rpm.sh $(TARGET)
 
 install: ## Install what `make` built; honours DESTDIR, PREFIX, LIBDIR, VMODDIR and VCLDIR
 	@$(PLACES) tools/install.sh install all "$(TARGET)"

@@ -36,7 +36,10 @@ fn build() -> Result<()> {
     println!("cargo::rerun-if-env-changed=PKG_CONFIG_PATH");
     warn_of_old_pcre2();
     let out = PathBuf::from(env::var("OUT_DIR")?);
-    let include = pkg_config::get_variable("varnishapi", "pkgincludedir")?;
+    // The tests name a folder with headers that the include does not know.
+    println!("cargo::rerun-if-env-changed=QUERYSTRING_HEADERS");
+    let include = env::var("QUERYSTRING_HEADERS")
+        .or_else(|_| pkg_config::get_variable("varnishapi", "pkgincludedir"))?;
     run_tool("vmodtool", &[], "vmod.vcc", "vmod.vcc", &out)?;
     for segment in bindings::SEGMENTS {
         let source = format!("src/counters/{segment}.vsc");
@@ -100,7 +103,10 @@ fn mark_this_build(out: &Path) -> Result<()> {
     for source in SOURCES {
         hash_tree(Path::new(source), &mut hasher)?;
     }
-    hasher.write_u8(cfg!(feature = "fault-injection").into());
+    hasher.write(&[
+        cfg!(feature = "fault-injection").into(),
+        env::var_os("QUERYSTRING_HEADERS").is_some().into(),
+    ]);
     let path = out.join("vcc_if.c");
     let tables = fs::read_to_string(&path)?;
     let id =

@@ -13,7 +13,9 @@ const HEADERS: [&str; 5] = ["vcl.h", "vsb.h", "vrt_obj.h", "vmod_abi.h", "vcc_if
 pub(crate) const SEGMENTS: [&str; 5] = ["querystring", "replays", "lost_hits", "filters", "limits"];
 
 /// Each `cfg`, with the header and the text that show it.
-const ABILITIES: [(&str, &str, &str); 9] = [
+const ABILITIES: [(&str, &str, &str); 11] = [
+    ("has_rollback_of_message", "vrt.h", "VRT_Rollback(VRT_CTX, "),
+    ("has_stash", "cache/cache.h", "*stash;"),
     ("has_body_setter", "vrt.h", "LBODY_ADD_STRING"),
     ("has_priv_task_get", "vrt.h", "*VRT_priv_task_get("),
     ("has_priv_methods", "vrt.h", "VMOD_PRIV_METHODS_MAGIC"),
@@ -47,15 +49,34 @@ pub(crate) fn generate(out: &Path, include: &str) -> Result<()> {
     let has = |header: &str, text: &str| -> Result<bool> {
         Ok(fs::read_to_string(format!("{include}/{header}"))?.contains(text))
     };
+    let mut probe = cc::Build::new();
+    probe
+        .file("build/insides.c")
+        .include(include)
+        .cargo_warnings(false)
+        .cargo_metadata(false)
+        .warnings(false);
     for (name, header, text) in ABILITIES {
         println!("cargo::rustc-check-cfg=cfg({name})");
         if has(header, text)? {
             println!("cargo::rustc-cfg={name}");
+            probe.define(name, None);
         }
     }
     // Until a request had limits of its own, they were only in varnishd's parameters.
-    let first =
-        if has("cache/cache.h", "\tmax_restarts;")? { "cache/cache.h" } else { "cache/cache_varnishd.h" };
+    let has_parameters = !has("cache/cache.h", "\tmax_restarts;")?;
+    let first = ["cache/cache_int.h", "cache/cache_varnishd.h"]
+        .into_iter()
+        .find(|header| has_parameters && Path::new(include).join(header).exists())
+        .unwrap_or("cache/cache.h");
+    println!("cargo::rustc-check-cfg=cfg(has_insides)");
+    match probe.flag(format!("-include{first}")).try_compile_intermediates() {
+        Ok(_) => println!("cargo::rustc-cfg=has_insides"),
+        Err(_) => println!(
+            "cargo::warning=This Varnish lacks fields or calls that the include needs, which build/insides.c lists. \
+             The module is built without the include: filters and functions work, and use() fails the load."
+        ),
+    }
     let headers = [first].into_iter().chain(HEADERS).map(String::from);
     let headers = headers.chain(SEGMENTS.map(|segment| format!("VSC_{segment}.h")));
     let includes: Vec<String> = headers.map(|name| format!("#include \"{name}\"\n")).collect();

@@ -15,6 +15,10 @@ backend default { .host = "127.0.0.1"; .port = "8080"; }
 
 acl debuggers { "127.0.0.1"; "::1"; }
 
+sub vcl_recv { unset req.http.X-Was-Passed; }
+sub vcl_pass { set req.http.X-Was-Passed = "1"; }
+sub vcl_backend_fetch { unset bereq.http.X-Was-Passed; }
+
 sub vcl_deliver {
     # A second forwarded address means that a proxy has passed the request on.
     if (req.http.X-Debug && client.ip ~ debuggers && req.http.X-Forwarded-For !~ ",") {
@@ -29,7 +33,9 @@ sub cache_status {
     set resp.http.Cache-Status = regsub(resp.http.Cache-Status, "(.)$", "\1, ") + "varnish";
     if (obj.hits > 0) {
         set resp.http.Cache-Status = resp.http.Cache-Status + "; hit";
-    } else if (obj.uncacheable) {
+    } else if (req.method != "GET" && req.method != "HEAD") {
+        set resp.http.Cache-Status = resp.http.Cache-Status + "; fwd=method";
+    } else if (req.http.X-Was-Passed && !req.is_hitpass) {
         set resp.http.Cache-Status = resp.http.Cache-Status + "; fwd=bypass";
     } else {
         set resp.http.Cache-Status = resp.http.Cache-Status + "; fwd=miss";

@@ -41,10 +41,8 @@ fn check_varnish() -> Result<(), String> {
     let answer = Command::new("sh").args(["../tools/varnish.sh", "feature"]).output();
     let answer = answer.map_err(|cause| format!("Cannot run tools/varnish.sh: {cause}"))?.stdout;
     let feature = String::from_utf8_lossy(answer.trim_ascii());
-    // The headers serve any version, and varnish-rs may serve one that is newer than the script.
-    let is_newer =
-        version.split('.').next().and_then(|major| major.parse::<u32>().ok()).is_none_or(|major| major >= 8);
-    if chosen == [&feature] || chosen == ["varnish-headers"] || (chosen == ["varnish-current"] && is_newer) {
+    // The headers serve any version.
+    if chosen == [&feature] || chosen == ["varnish-headers"] {
         return Ok(());
     }
     Err(format!(

@@ -4,6 +4,8 @@
 
 // Varnish reaches the entry points through its own table, not through Rust paths.
 #![allow(unreachable_pub)]
+// Without the include, some of the adapter and the counters has no caller.
+#![cfg_attr(not(has_insides), allow(dead_code, unused_imports, unused_macros))]
 
 mod adapter;
 mod arguments;
@@ -20,3 +22,7 @@ mod site;
 /// It is mutable so that LTO cannot merge it with an empty C string, which would be redirected too.
 #[unsafe(no_mangle)]
 static mut Vmod_querystring_Data: u8 = 0;
+
+#[global_allocator]
+static ALLOCATOR: querystring_engine::WithReserve<std::alloc::System> =
+    querystring_engine::WithReserve(std::alloc::System);

@@ -40,8 +40,8 @@ test_module_on_aarch64() {
     printf '#!/bin/sh\nexec qemu-aarch64 /arm64/usr/sbin/vinyld "$@"\n' | tee /arm64/bin/varnishd >/arm64/bin/vinyld
     chmod +x /arm64/bin/*
     PATH=/arm64/bin:$PATH varnishtest -t 300 -p "vmod_path=$vmods" \
-        tests/filter.vtc tests/functions.vtc tests/options.vtc tests/exceptions.vtc tests/lists.vtc \
-        tests/request_time.vtc tests/single_parameter.vtc tests/short_workspace.vtc
+        tests/vtc/filter.vtc tests/vtc/functions.vtc tests/vtc/options.vtc tests/vtc/exceptions.vtc tests/vtc/lists.vtc \
+        tests/vtc/request_time.vtc tests/vtc/single_parameter.vtc tests/vtc/short_workspace.vtc
 }
 
 # An emulator's times mean nothing, but it counts instructions exactly.

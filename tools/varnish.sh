@@ -6,7 +6,8 @@ PATH=$PATH:/usr/local/sbin:/usr/sbin
 
 version=$(pkg-config --modversion varnishapi 2>/dev/null || true)
 
-# varnish-rs wherever a pinned release of it is known to compile, and the installed headers elsewhere.
+# varnish-rs 0.8.0 serves 9.1, but Cargo cannot have it in one lock file with 0.5.5.
+# So it is varnish-rs wherever a pinned release of it is known to compile, and the installed headers elsewhere.
 case $version in
 7.1.*) feature=varnish-7-1 source='varnish-rs 0.0.11' ;;
 6.0.* | 7.[4-7].* | 8.0.* | 9.0.*) feature=varnish-current source='varnish-rs 0.5.5' ;;

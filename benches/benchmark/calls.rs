@@ -66,7 +66,7 @@ sub vcl_synth {
         C{ double start = now(); EACH_URL(VRT_r_req_ttl(ctx)) }C
         if (EXPRESSION) {}
         C{ END VRT_l_req_ttl(ctx, (now() - start) / count / VRT_r_req_ttl(ctx)); }C
-        synthetic(req.ttl);
+        set resp.body = req.ttl;
     }
     return (deliver);
 }

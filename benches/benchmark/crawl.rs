@@ -86,7 +86,7 @@ fn scenario(left_out: &str, faults: &str) {
                 let time =
                     start + Duration::from_secs(SECONDS.into()).saturating_sub(PATIENCE).mul_f64(rng.f64());
                 let url = format!("/s?{}", facets.replace('@', &format!("{kind}{number}")));
-                scope.spawn(move || visit(server.client(), time, &url, number % 10 == 0))
+                scope.spawn(move || visit(server.client(), time, &url, number.is_multiple_of(10)))
             };
             (0..rate * (SECONDS - 5)).map(arrive).collect::<Vec<_>>()
         });

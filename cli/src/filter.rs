@@ -132,10 +132,10 @@ struct Flags {
     limit_misses: Vec<OsString>,
     /// The limits also judge passes and hit-for-misses
     #[arg(long)]
-    uncached: bool,
+    limit_uncached: bool,
     /// The limits refuse nothing, and only count
     #[arg(long)]
-    dry_run: bool,
+    limit_dry_run: bool,
     /// The origin still sees what the key leaves out
     #[arg(long)]
     key_only: bool,
@@ -278,7 +278,7 @@ impl Flags {
     }
 
     fn limits(&self) -> Result<Vec<Rule>> {
-        let (uncached, dry_run) = (self.uncached, self.dry_run);
+        let (uncached, dry_run) = (self.limit_uncached, self.limit_dry_run);
         let cap = |list, numbers: &[&str]| {
             let (most, status) = (numbers[0].parse().ok()?, numbers.get(1).unwrap_or(&"410").parse().ok()?);
             (numbers.len() <= 2).then_some(Rule::LimitParams { list, most, status, uncached, dry_run })
@@ -300,7 +300,7 @@ impl Flags {
             }
         }
         if rules.is_empty() && (uncached || dry_run) {
-            bail!("--uncached and --dry-run go with --limit-params or --limit-misses");
+            bail!("--limit-uncached and --limit-dry-run go with --limit-params or --limit-misses");
         }
         Ok(rules)
     }

@@ -69,7 +69,7 @@ pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) ->
         for (limit, prefix) in [(verdict.held_back, "but for dry_run, "), (verdict.refusal, "")] {
             match limit {
                 Some(Limit::Refused(status)) => {
-                    writeln!(out, "  {prefix}a miss is refused with {status}, by limit_params")?
+                    writeln!(out, "  {prefix}a miss is refused with {status}, by limit_params")?;
                 }
                 Some(Limit::Rationed) => writeln!(out, "  {prefix}a miss needs a token of limit_misses")?,
                 None => {}

@@ -97,7 +97,9 @@ fn the_table_has_each_call_of_the_manual_that_makes_a_policy() {
             .into_iter()
             .find_map(|start| line.strip_prefix(start))
     });
-    let is_for_policy = |call: &&str| !call.starts_with("hook(") && !call.starts_with("no_vary_search(");
+    let is_for_policy = |call: &&str| {
+        !["hook(", "exempt(", "ration(", "no_vary_search("].iter().any(|name| call.starts_with(name))
+    };
     let (mut declared, mut known) =
         (declared.filter(is_for_policy).collect::<Vec<_>>(), querystring_policy::signatures());
     declared.sort_unstable();

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::adapter::Context;
+use crate::adapter::{Context, check_release};
 use crate::bindings::{VCL_EVENT_DISCARD, VCL_EVENT_LOAD, VCL_EVENT_WARM, vcl_event_e, vmod_priv};
 use crate::call::Call;
 use crate::site::Site;
@@ -39,6 +39,10 @@ extern "C" fn vmod_event(ctx: Context<'_>, vcl: &mut Vcl, event: vcl_event_e) ->
     ONCE.call_once(call::report_panics_briefly);
     match event {
         VCL_EVENT_LOAD => {
+            if let Err(message) = check_release() {
+                ctx.answer(&message);
+                return 1;
+            }
             counters::on_load();
             vcl.0.priv_ = Box::into_raw(Site::new()).cast();
             LOADING.store(vcl.0.priv_.cast(), Relaxed);

@@ -2,11 +2,10 @@
 
 use std::ffi::c_uint;
 
-use querystring_engine::include::Visit;
 use querystring_engine::policy::{Leave, Routing};
 
 use super::event::Vcl;
-use crate::adapter::{Context, Request};
+use crate::adapter::Context;
 use crate::bindings::{VCL_ENUM, arg_vmod_querystring_key as KeyArgs};
 use crate::call::{Call, VclString};
 use crate::site;
@@ -42,23 +41,17 @@ extern "C" fn vmod_explain<'a>(ctx: Context<'a>, vcl: &'a Vcl) -> VclString {
 
 #[unsafe(no_mangle)]
 extern "C" fn vmod_exempt<'a>(ctx: Context<'a>, vcl: &'a Vcl) {
-    site::tell_limits(vcl.site(), &Call::function(ctx, "exempt"), Visit::exempt);
+    site::exempt(vcl.site(), &Call::function(ctx, "exempt"));
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn vmod_ration<'a>(ctx: Context<'a>, vcl: &'a Vcl) {
-    site::tell_limits(vcl.site(), &Call::function(ctx, "ration"), Visit::ration);
+    site::ration(vcl.site(), &Call::function(ctx, "ration"));
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn vmod_original(ctx: Context<'_>) -> VclString {
-    let call = Call::function(ctx, "original");
-    match ctx.req().map(Request::sent) {
-        Some(Some(sent)) => return sent.url.into(),
-        Some(None) => call.fail("this Varnish is not the one that the module was built for"),
-        None => call.fail("it can only be called on the client's side"),
-    }
-    VclString::UNSET
+    site::original(&Call::function(ctx, "original")).map_or(VclString::UNSET, VclString::from)
 }
 
 #[unsafe(no_mangle)]

@@ -9,10 +9,14 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use querystring_engine::policy::{Draft, Handle, Routing};
 use querystring_engine::{Error, Filter, Routes};
 
+#[cfg(has_insides)]
 use super::progress::Watch;
 use crate::adapter::{AtTaskEnd, Context};
 use crate::call::Call;
 use crate::counters::FilterCounters;
+
+pub(super) const WITHOUT_INSIDES: &str = "the module was built without the include, since this Varnish lacks fields or \
+                                          calls that it needs. Call apply() yourself, or use a later release of the module";
 
 /// Only `vcl_init` writes to the cells. That runs on one thread, before any worker can see the VCL.
 pub struct Site {
@@ -24,6 +28,7 @@ pub struct Site {
     /// Before 6.6, the end of a task cannot fail, so the warming that follows does.
     pub(crate) late_fault: OnceLock<Error>,
     has_include: AtomicBool,
+    #[cfg(has_insides)]
     pub(super) watch: Watch,
 }
 
@@ -55,6 +60,7 @@ impl Site {
             counters: UnsafeCell::default(),
             late_fault: OnceLock::new(),
             has_include: false.into(),
+            #[cfg(has_insides)]
             watch: Watch::default(),
         })
     }
@@ -124,12 +130,15 @@ impl Site {
         call: &Call<'_>,
         change: impl FnOnce(&mut Draft) -> Option<Result<(), Error>>,
     ) {
-        if call.ctx.is_in_init() && !self.has_include() {
+        if !cfg!(has_insides) {
+            return call.fail(WITHOUT_INSIDES);
+        } else if call.ctx.is_in_init() && !self.has_include() {
             return call
                 .fail("it needs the include. Put include \"querystring.vcl\"; above the first subroutine");
         }
         self.change(call, "routes can only be set", |draft| {
             let outcome = change(draft)?;
+            #[cfg(has_insides)]
             self.watch.has_routes.store(true, Relaxed);
             let policy = draft.policy();
             if let Some(&Routing::Use(filter, _)) = policy.routes.last() {

@@ -12,7 +12,7 @@ use crate::call::Call;
 use crate::counters::{count, count_for};
 use crate::rules_object::count_lesson;
 
-pub(crate) struct Transaction<'a> {
+pub(super) struct Transaction<'a> {
     pub(super) call: Call<'a>,
     pub(super) request: Request<'a>,
     pub(super) site: &'a Site,
@@ -160,7 +160,16 @@ impl<'a> Client<'a> for Transaction<'a> {
     }
 
     fn has_spare_restart(&self) -> bool {
-        self.request.most_repeats() > 0
+        // With a stash, a restart of ours takes the room of one of the site's.
+        self.request.most_repeats() > if self.has_stash() { self.restarts() } else { 0 }
+    }
+
+    fn has_stash(&self) -> bool {
+        cfg!(has_stash)
+    }
+
+    fn has_stale_object(&self) -> bool {
+        self.request.has_stale_object()
     }
 
     fn is_under_label(&self) -> bool {

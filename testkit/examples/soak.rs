@@ -26,7 +26,7 @@ fn vcl(init: &str, filter: &str, expression: &str) -> String {
         "{init}
         backend default none;
         sub vcl_recv {{ return (synth(200)); }}
-        sub vcl_synth {{ set resp.http.Filter = \"{filter}\"; synthetic({expression}); return (deliver); }}"
+        sub vcl_synth {{ set resp.http.Filter = \"{filter}\"; set resp.body = {expression}; return (deliver); }}"
     )
 }
 

@@ -1,4 +1,4 @@
-//! The habits of real sites, each in a file of `tests/sites`, with or without the include above them.
+//! The habits of real sites, each in a file of `tests/promise/sites`, with or without the include above them.
 
 use std::fs;
 
@@ -20,11 +20,11 @@ pub(crate) fn vcl(above: &str, origin: &Origin, site: &str) -> String {
 }
 
 pub(crate) fn habit(name: &str) -> String {
-    fs::read_to_string(repository().join("tests/sites").join(name).with_extension("vcl")).unwrap()
+    fs::read_to_string(repository().join("tests/promise/sites").join(name).with_extension("vcl")).unwrap()
 }
 
 pub(crate) fn habits() -> Vec<String> {
-    let files = fs::read_dir(repository().join("tests/sites")).unwrap();
+    let files = fs::read_dir(repository().join("tests/promise/sites")).unwrap();
     let names: Vec<String> =
         files.map(|file| file.unwrap().path().file_stem().unwrap().display().to_string()).collect();
     assert!(names.len() >= 12);

@@ -87,6 +87,12 @@ fn the_recipes_headers_parse_whatever_the_url_holds_and_are_for_debuggers_alone(
 
     let response = client.get("/p?b&a&gclid", &["X-Debug: 1"]);
     assert_eq!(response.header("Cache-Status"), Some(r#"varnish; fwd=miss; key="/p?a&b""#));
+    for (method, header, why) in
+        [("POST", "A: b", "method"), ("GET", "Cookie: a", "bypass"), ("GET", "X-Was-Passed: 1", "miss")]
+    {
+        let response = client.send(method, "/q?a&c", &["X-Debug: 1", "Content-Length: 0", header]);
+        assert!(response.header("Cache-Status").unwrap().contains(&format!("varnish; fwd={why}")), "{why}");
+    }
     for headers in [&[][..], &["X-Debug: 1", "X-Forwarded-For: 192.0.2.1"]] {
         let response = client.get("/p?a&b", headers);
         assert_eq!([response.header("X-Querystring"), response.header("Cache-Status")], [None; 2]);

@@ -17,7 +17,7 @@ const BOTH_KEYS: &str = r#"
     sub vcl_recv { set req.http.Key = querystring.key(querystring.original()); return (hash); }
     sub vcl_hash { set req.http.Hashed = req.url; }
     sub vcl_miss { return (synth(200)); }
-    sub vcl_synth { synthetic(req.http.Key + " " + req.http.Hashed); return (deliver); }"#;
+    sub vcl_synth { set resp.body = req.http.Key + " " + req.http.Hashed; return (deliver); }"#;
 
 #[test]
 fn any_policy_gives_the_same_keys_in_varnishd_as_read_back_and_as_the_model() {

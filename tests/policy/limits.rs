@@ -100,7 +100,8 @@ fn only_a_plain_miss_is_refused() {
 #[test]
 fn sixteen_clients_get_just_twice_the_ration_even_through_the_earlier_include() {
     let origin = Origin::start();
-    let earlier = std::fs::read_to_string(repository().join("tests/released/querystring.vcl")).unwrap();
+    let earlier =
+        std::fs::read_to_string(repository().join("tests/recipes/released/querystring.vcl")).unwrap();
     let vcl = site(&limited(r#"qf.limit_misses("a", 40, 1y);"#), &origin, "");
     let server = Varnishd::start(&vcl.replace("include \"querystring.vcl\";", &earlier), &[]);
     std::thread::scope(|scope| {

@@ -7,6 +7,8 @@ mod counters;
 mod explain;
 mod keys;
 mod limits;
+mod resources;
+mod results;
 
 use common::{ours, vcl};
 use querystring_testkit::server::{Origin, Varnishd};

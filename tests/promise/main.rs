@@ -1,16 +1,18 @@
 //! Each line of the include's promise in real Varnish, case by case. `twin.rs` checks it on random sites.
 
 #[path = "../common/mod.rs"]
-#[expect(dead_code, reason = "other tests use the rest")]
 mod common;
 mod counts;
 mod guards;
+mod habits;
 mod invalidations;
 mod landing;
+mod no_vary_search;
 mod once;
 mod rule;
 mod stateless;
 mod stored;
+mod twin;
 
 use std::sync::{Arc, Mutex};
 

@@ -81,7 +81,6 @@ fn only_replay_hits_keeps_a_stranger_from_a_page_whose_guard_a_query_gets_round(
         ("use(replay_hits = true)", guard.into(), 401),
         ("use()", guard.replace("pdf$", r"pdf(\?|$)"), 403),
     ] {
-        let guard: String = guard;
         let mut site = Site::serving(&starter("use()", usage), &guard, &[], |request| Reply {
             status: if request.header("Badge").is_some() { 200 } else { 401 },
             ..echo(request)

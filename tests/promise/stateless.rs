@@ -59,7 +59,7 @@ fn a_query_that_the_site_adds_is_left_as_it_is_also_after_the_waiting_list() {
         thread::scope(|scope| {
             for mut client in [0; 8].map(|_| site.server.client()) {
                 scope.spawn(move || {
-                    assert_eq!([0; 2].map(|_| client.get(url, &[]).body), [page.as_bytes(); 2])
+                    assert_eq!([0; 2].map(|_| client.get(url, &[]).body), [page.as_bytes(); 2]);
                 });
             }
         });

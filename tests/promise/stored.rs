@@ -23,7 +23,7 @@ fn a_tag_that_looks_like_an_image_does_not_share_a_members_page() {
 #[test]
 fn the_released_include_keeps_the_promise_too() {
     let stage = Stage::new(Build::Release);
-    stage.install(&repository().join("tests/released/querystring.vcl"));
+    stage.install(&repository().join("tests/recipes/released/querystring.vcl"));
     let site = BY_SUFFIX.to_owned() + COPIES_URL;
     let server = Varnishd::start_on(stage, &vcl(&ours(STARTER), &Origin::serving(echo), &site), &[]);
     let mut client = server.client();

@@ -44,7 +44,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         }
         // Only the shortcut is left. If the key misses, a detour leads to the site's URL.
         lookup.headers = client.save_headers();
-        if lookup.headers.is_some() && allows_shortcut(lookup) {
+        if lookup.headers.is_some() && !client.has_stash() && allows_shortcut(lookup) {
             Hashed::Key
         } else {
             Hashed::Site(Left::CannotReplay)

@@ -24,6 +24,7 @@ pub enum Event {
 }
 
 /// What that subroutine is to do.
+#[expect(clippy::large_enum_variant, reason = "a box would allocate on each replay")]
 pub enum Next<'a, C: Client<'a>, F> {
     /// Run the site's rules.
     GoOn,
@@ -61,6 +62,8 @@ pub(super) enum Stage {
     LeavingPipe,
     /// `vcl_deliver` and `vcl_synth` cannot replay, so they restart, and `vcl_recv` replays.
     Leaving,
+    /// A replay has left an object in the stash, so the next `vcl_recv` rolls back again.
+    Stashed,
     Detour(Detour),
 }
 
@@ -173,6 +176,8 @@ pub struct Replay<'a, F> {
     pub(super) routes: &'a Routes<F>,
     pub(super) lasting: Lasting<'a, F>,
     pub(super) carried: Carried<Vec<u8>>,
+    /// [`Stage::New`] or [`Stage::Stashed`].
+    pub(super) stage: Stage,
 }
 
 impl<F> Debug for Replay<'_, F> {

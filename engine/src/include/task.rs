@@ -159,8 +159,13 @@ pub trait Client<'a>: Task<'a> {
     fn set_restarts(&self, restarts: u32);
     /// Whether that can be done, and what was sent is known. A replay needs both.
     fn can_set_restarts(&self) -> bool;
-    /// Whether `max_restarts` is above 0. A replay from `vcl_deliver` or `vcl_synth` needs it.
+    /// Whether there is room for a restart of our own. A replay from `vcl_deliver` or `vcl_synth` needs it.
     fn has_spare_restart(&self) -> bool;
+    /// Whether the server has a stash: it holds each object that the request leaves behind until a rollback, and has
+    /// room only for those of the site's own restarts.
+    fn has_stash(&self) -> bool;
+    /// Whether it is a miss that has found a hit-for-miss, or an object to revalidate.
+    fn has_stale_object(&self) -> bool;
     /// Whether another VCL has handed it to this one. A replay would not pass that VCL's guards.
     fn is_under_label(&self) -> bool;
     /// Whether it is for an ESI include.

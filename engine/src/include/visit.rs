@@ -24,7 +24,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// For a request that has been rolled back.
     pub fn replaying(replay: &Replay<'a, F>, client: &C) -> Self {
         let carried = replay.carried.convert(|bytes| client.store(bytes));
-        Self { lasting: replay.lasting, carried, ..Self::in_first_round(replay.routes) }
+        Self { lasting: replay.lasting, carried, stage: replay.stage, ..Self::in_first_round(replay.routes) }
     }
 
     #[inline]
@@ -56,9 +56,10 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         match (self.stage, event) {
             (Stage::Leaving, Event::Recv) => self.replay_now(self.lasting.role, client),
             // Varnish runs `vcl_hash` after any `vcl_recv`, and edits a header in between. So it is rolled back again.
-            (Stage::New, Event::Hash) if client.restarts() == u32::MAX => self.rolled_back(),
+            (Stage::New, Event::Hash) if client.restarts() == u32::MAX => self.rolled_back(Stage::New),
+            (Stage::Stashed, Event::Recv) => self.rolled_back(Stage::New),
             (Stage::LeavingPipe, Event::Synth) => self.replay_after_restart(self.lasting.role),
-            (Stage::Leaving | Stage::LeavingPipe, _) => self.lose_track(Stage::Received),
+            (Stage::Leaving | Stage::LeavingPipe | Stage::Stashed, _) => self.lose_track(Stage::Received),
             (Stage::Detour(detour), _) => self.go_on_with_detour(detour, event, client),
             (Stage::Refused(limit), Event::Synth) => self.refused(limit, client),
             (Stage::New, Event::Recv) => self.start_round(client),
@@ -162,11 +163,13 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             (self.lasting.keying, self.carried.key) = (self.lasting.keying.without_rule(), None);
         }
         client.note(Note::Replayed(role.round()));
-        self.rolled_back()
+        // The object of this lookup goes into the stash after the rollback.
+        let is_stashed = client.has_stash() && (self.stage == Stage::Hit || client.has_stale_object());
+        self.rolled_back(if is_stashed { Stage::Stashed } else { Stage::New })
     }
 
-    fn rolled_back(&self) -> Next<'a, C, F> {
+    fn rolled_back(&self, stage: Stage) -> Next<'a, C, F> {
         let carried = self.carried.convert(|text| Some(text.bytes().to_vec()));
-        Next::Replay(Replay { routes: self.routes, lasting: self.lasting, carried })
+        Next::Replay(Replay { routes: self.routes, lasting: self.lasting, carried, stage })
     }
 }

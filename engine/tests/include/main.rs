@@ -1,19 +1,19 @@
 //! The include's state machines on every path that Varnish allows, with no server.
 //!
-//! A path has at most one restart of the site's, or a lack of workspace at any one step. Only the ways in which those
-//! can make a difference are walked with them.
+//! A path has at most one restart of the site's, or in the ordinary way a lack of workspace at any one step.
 
 mod checks;
 mod record;
 mod task;
 mod visit;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use querystring_engine::include::{Fetch, FetchEvent, FetchNext, Round};
 use querystring_engine::policy::{Draft, Handle, Routing, Rule, Use};
 use querystring_engine::{Buffer, Delivery, Mode, NoVarySearch, Options, Order, Routes, Tidy, Url};
-use record::Record;
+use record::{Record, Sum};
 use task::{Fake, RULE, Setting, Tape, Way};
 
 /// A filter that sorts and drops `gclid`, with these features.
@@ -52,7 +52,9 @@ fn routes(features: &str) -> Routes<Handle> {
 }
 
 fn settings(methods: &[&'static str], url: &'static str) -> impl Iterator<Item = Setting> {
-    let all = methods.iter().flat_map(move |&method| Way::ALL.map(|way| Setting { method, url, way }));
+    let all = methods
+        .iter()
+        .flat_map(move |&method| Way::ALL.map(|way| Setting { method, url, way, may_restart: false }));
     all.filter(|setting| match setting.way {
         Way::Esi => setting.method == "GET",
         Way::Regex | Way::CachedBody => setting.method == "PURGE",
@@ -62,19 +64,27 @@ fn settings(methods: &[&'static str], url: &'static str) -> impl Iterator<Item =
 
 /// Returns the replays that some path has had.
 fn walk(name: &str, features: &str, url: &'static str) -> Vec<Round> {
-    let (routes, mut record) = (routes(features), Record::default());
+    let (routes, mut record, mut replays) = (routes(features), Record::new(name), BTreeSet::new());
+    // A restart multiplies the paths, so most walks have one only in the ordinary way of a GET.
     for setting in settings(&["GET", "POST", "PURGE"], url) {
-        let mut tape = Tape::default();
+        let may_restart = match setting.way {
+            Way::Ordinary => setting.method == "GET" || name == "tagged",
+            Way::Forced | Way::Stash => setting.method != "POST" && name == "tagged",
+            _ => false,
+        };
+        let setting = Setting { may_restart, ..setting };
+        let (mut tape, mut sum) = (Tape::default(), Sum::default());
         loop {
-            let request = Fake::new(setting, &mut tape);
-            record.add(setting, &visit::Varnish::run(&routes, features, &request));
+            let outcome = visit::Varnish::run(&routes, features, &Fake::new(setting, &mut tape));
+            sum.add(&outcome);
+            replays.extend(outcome.replays);
             if !tape.advance() {
                 break;
             }
         }
+        record.compare(setting, &sum);
     }
-    record.compare(name);
-    record.replays()
+    replays.into_iter().collect()
 }
 
 #[test]

@@ -2,10 +2,9 @@
 //!
 //! After a change that is meant, `RECORD=1 cargo test --test include` writes the files anew.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
+use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use querystring_engine::include::Round;
@@ -22,52 +21,49 @@ pub(crate) struct Outcome {
     pub(crate) story: u64,
 }
 
-/// The paths of one method and way.
+/// The paths of one setting.
 #[derive(Default)]
-struct Sum {
+pub(crate) struct Sum {
     paths: usize,
     fetched: BTreeMap<&'static str, usize>,
     invalidated: BTreeMap<&'static str, usize>,
     digest: FxHasher,
 }
 
-#[derive(Default)]
+impl Sum {
+    pub(crate) fn add(&mut self, outcome: &Outcome) {
+        self.paths += 1;
+        outcome.fetched.iter().for_each(|url| *self.fetched.entry(url).or_default() += 1);
+        outcome.invalidated.iter().for_each(|url| *self.invalidated.entry(url).or_default() += 1);
+        outcome.story.hash(&mut self.digest);
+    }
+}
+
+/// One file, with a line for each setting.
 pub(crate) struct Record {
-    sums: BTreeMap<(&'static str, usize), (String, Sum)>,
-    replays: BTreeSet<Round>,
+    file: PathBuf,
+    lines: String,
 }
 
 impl Record {
-    pub(crate) fn add(&mut self, setting: Setting, outcome: &Outcome) {
-        let (_, sum) = self
-            .sums
-            .entry((setting.method, setting.way as usize))
-            .or_insert_with(|| (format!("{} {:?}", setting.method, setting.way), Sum::default()));
-        sum.paths += 1;
-        outcome.fetched.iter().for_each(|url| *sum.fetched.entry(url).or_default() += 1);
-        outcome.invalidated.iter().for_each(|url| *sum.invalidated.entry(url).or_default() += 1);
-        outcome.story.hash(&mut sum.digest);
-        self.replays.extend(&outcome.replays);
-    }
-
-    pub(crate) fn replays(self) -> Vec<Round> {
-        self.replays.into_iter().collect()
-    }
-
-    pub(crate) fn compare(&self, name: &str) {
-        let mut text = String::new();
-        for (setting, Sum { paths, fetched, invalidated, digest }) in self.sums.values() {
-            let digest = digest.finish();
-            writeln!(
-                text,
-                "{setting}: {paths} paths ({digest:016x}) fetch {fetched:?} and invalidate {invalidated:?}"
-            )
-            .unwrap();
-        }
+    pub(crate) fn new(name: &str) -> Self {
         let file = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/include/records/{name}.txt"));
+        Self { file, lines: String::new() }
+    }
+
+    pub(crate) fn compare(&mut self, Setting { method, way, .. }: Setting, sum: &Sum) {
+        let (Sum { paths, fetched, invalidated, .. }, digest) = (sum, sum.digest.finish());
+        let line = format!(
+            "{method} {way:?}: {paths} paths ({digest:016x}) fetch {fetched:?} and invalidate {invalidated:?}\n"
+        );
+        self.lines += &line;
         if env::var_os("RECORD").is_some() {
-            fs::write(&file, &text).unwrap();
+            fs::write(&self.file, &self.lines).unwrap();
         }
-        assert!(fs::read_to_string(&file).unwrap() == text, "{} is now:\n{text}", file.display());
+        assert!(
+            fs::read_to_string(&self.file).unwrap().starts_with(&self.lines),
+            "{} now has {line}",
+            self.file.display()
+        );
     }
 }

@@ -102,10 +102,12 @@ pub(crate) enum Way {
     Regex,
     /// The site sets `hash_always_miss` for the URL as sent.
     Forced,
+    /// The server holds the objects that the request leaves behind.
+    Stash,
 }
 
 impl Way {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::Ordinary,
         Self::NoSpare,
         Self::Body,
@@ -115,6 +117,7 @@ impl Way {
         Self::Esi,
         Self::Regex,
         Self::Forced,
+        Self::Stash,
     ];
 }
 
@@ -124,6 +127,7 @@ pub(crate) struct Setting {
     pub(crate) method: &'static str,
     pub(crate) url: &'static str,
     pub(crate) way: Way,
+    pub(crate) may_restart: bool,
 }
 
 impl Setting {
@@ -155,6 +159,9 @@ pub(crate) struct Fake<'t> {
     pub(crate) always_misses: Cell<bool>,
     pub(crate) has_read_body: Cell<bool>,
     pub(crate) is_stored: Cell<bool>,
+    pub(crate) has_stale_object: Cell<bool>,
+    /// How many objects it has left behind since the last rollback.
+    pub(crate) stashed: Cell<u32>,
     pub(crate) is_stale: Cell<bool>,
     pub(crate) is_hit_for_miss: Cell<bool>,
     pub(crate) sets_cookie: Cell<bool>,
@@ -179,6 +186,8 @@ impl<'t> Fake<'t> {
             always_misses: false.into(),
             has_read_body: false.into(),
             is_stored: false.into(),
+            has_stale_object: false.into(),
+            stashed: 0.into(),
             is_stale: false.into(),
             is_hit_for_miss: false.into(),
             sets_cookie: false.into(),
@@ -205,6 +214,7 @@ impl<'t> Fake<'t> {
 
     pub(crate) fn roll_back(&self) {
         FREED.set(MADE.get());
+        self.stashed.set(0);
         self.url.set(Text(self.setting.url, 0));
         self.method.set(self.setting.method);
     }
@@ -304,7 +314,15 @@ impl<'a> Client<'a> for Fake<'_> {
     }
 
     fn has_spare_restart(&self) -> bool {
-        self.setting.most() > 0
+        self.setting.most() > if self.has_stash() { self.count.get() } else { 0 }
+    }
+
+    fn has_stash(&self) -> bool {
+        self.setting.way == Way::Stash
+    }
+
+    fn has_stale_object(&self) -> bool {
+        self.has_stale_object.get()
     }
 
     fn is_under_label(&self) -> bool {

@@ -120,9 +120,8 @@ impl<'a, 't> Varnish<'a, 't> {
 
     fn site(&mut self, event: Event, ways: &[&'static str]) -> &'static str {
         let request = self.request;
-        let may_restart = !request.has_restarted.get()
-            && !request.has_lacked_room.get()
-            && matches!(request.setting.way, Way::Ordinary | Way::Forced);
+        let may_restart =
+            !request.has_restarted.get() && !request.has_lacked_room.get() && request.setting.may_restart;
         let ways = &ways[..ways.iter().take_while(|way| may_restart || !way.contains("restart")).count()];
         if request.setting.can_count() && event != Event::Hash {
             request
@@ -159,6 +158,10 @@ impl<'a, 't> Varnish<'a, 't> {
             if self.round.start.is_empty() {
                 self.round.start = given;
                 self.round.check_start(request);
+                request.require(
+                    request.setting.way != Way::Stash || request.stashed.get() == 0,
+                    "the stash is not empty",
+                );
             }
             let site_url = rewritten(given);
             if site_url != given {
@@ -193,12 +196,17 @@ impl<'a, 't> Varnish<'a, 't> {
         let found = request.choose(if request.always_misses.get() { &finds[..1] } else { &finds });
         request.is_stale.set(found == "stale");
         request.is_hit_for_miss.set(found == "hit-for-miss");
+        request.has_stale_object.set(found == "hit-for-miss");
         request.status.set(200);
         let (action, _) = match found {
             "hit-for-pass" => return "pass",
             "fresh" | "stale" => self.call(Event::Hit, &["deliver", "pass", "refuse", "restart"]),
             _ => self.call(Event::Miss, &["deliver", "pass", "refuse", "restart"]),
         };
+        request.stashed.update(|count| {
+            count
+                + u32::from(request.has_stale_object.take() || !found.contains("miss") && action != "deliver")
+        });
         if action != "deliver" {
             return action;
         }
@@ -247,6 +255,7 @@ impl<'a, 't> Varnish<'a, 't> {
         // Then there can be no replay as sent, or the site's restart after a purge is for the key.
         let is_excused = self.round.has_unstored_answer
             || request.setting.most() == 0
+            || request.setting.way == Way::Stash && request.count.get() > 0
             || request.has_restarted.get() && (request.setting.method != "GET" || self.past.has_consent);
         let query = |url: &str| url.split_once('?').map(|parts| parts.1.to_owned());
         let is_as_sent =
@@ -301,6 +310,10 @@ impl<'a, 't> Varnish<'a, 't> {
                 .map_or(request.url.get(), |urls| urls[1]);
             request.require(in_top.get() == self.round.site_url, "a fragment does not see the site's URL");
         }
+        request.stashed.update(|count| count + u32::from(action != "delivered"));
+        let is_too_full =
+            request.setting.way == Way::Stash && request.stashed.get() > 2 * request.setting.most() + 1;
+        request.require(!is_too_full || !is_ours, "the stash is full");
         if action == "synth" && !is_ours {
             self.past.first_status = None;
         }
@@ -323,7 +336,8 @@ impl<'a, 't> Varnish<'a, 't> {
     fn restart(&mut self) -> &'static str {
         let request = self.request;
         request.count.set(request.count.get().wrapping_add(1));
-        let luck = (&request.has_restarted, &request.has_lacked_room, &request.has_read_body);
+        let luck =
+            (&request.has_restarted, &request.has_lacked_room, &request.has_read_body, &request.stashed);
         if request.count.get() == 0 && request.is_known(format!("{:?} {luck:?} {}", self.past, self.replayed))
         {
             return "known";

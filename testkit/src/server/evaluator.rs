@@ -26,7 +26,7 @@ impl Evaluator {
             // Whether it is unset is asked in a request of its own, to spare the workspace.
             writeln!(
                 branches,
-                r#"if (req.http.Value == "{number}") {{ synthetic({expression}); }}
+                r#"if (req.http.Value == "{number}") {{ set resp.body = {expression}; }}
                 if (req.http.Is-Set == "{number}" && {expression}) {{ set resp.http.Is-Set = true; }}"#
             )
             .unwrap();
@@ -34,9 +34,7 @@ impl Evaluator {
         let evaluating = format!("sub vcl_synth {{ {branches} return (deliver); }}");
         let receiving =
             "sub vcl_recv { if (req.http.Url) { set req.url = req.http.Url; } return (synth(200)); }";
-        // Between two questions, the model may think for longer than Varnish keeps a connection.
-        let parameters = [&["timeout_idle=600"], parameters].concat();
-        let server = Varnishd::start(&format!("{receiving}\n{vcl}\n{evaluating}"), &parameters);
+        let server = Varnishd::start(&format!("{receiving}\n{vcl}\n{evaluating}"), parameters);
         Self { client: server.client(), _server: server }
     }
 

@@ -12,6 +12,8 @@ pub use daemon::Daemon;
 pub use evaluator::Evaluator;
 pub use http::{Client, Response};
 pub use origin::{Origin, Reply, Request, free_port};
-pub use stage::{Build, Stage, inline_c, recipes, release_file, repository, varnish_tool, version};
+pub use stage::{
+    Build, Stage, inline_c, recipes, release_file, repository, varnish_tool, vcl_source, version,
+};
 pub use tiers::{Tier, Tiers};
 pub use varnishd::Varnishd;

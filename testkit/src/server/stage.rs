@@ -19,51 +19,52 @@ pub enum Build {
     Release,
     /// One that panics on a URL that starts with `/injected-panic`.
     FaultInjection,
+    /// One for a Varnish whose insides are unknown.
+    WithoutInsides,
 }
 
 impl Build {
-    /// Builds it, once in each process. `cargo test` would not, and a test must never run a stale one.
+    /// Its file.
     pub fn module(self) -> PathBuf {
-        static BUILT: Once = Once::new();
-        static RELEASED: Once = Once::new();
-        match self {
-            Self::Release => {
-                RELEASED.call_once(|| cargo_build(&["--release", "-pvmod-querystring"]));
-                target().join("release").join(MODULE)
-            }
-            // It is not in `release`, so that `make install` can never pick it up.
-            Self::FaultInjection => {
-                BUILT.call_once(|| cargo_build(&["--profile=test", "--lib", "--features=fault-injection"]));
-                target().join("debug").join(MODULE)
-            }
-        }
+        static RELEASE: Once = Once::new();
+        static OTHERS: Once = Once::new();
+        let (once, part, folder) = match self {
+            Self::Release => (&RELEASE, "module", "release"),
+            Self::FaultInjection => (&OTHERS, "others", "fault-injection"),
+            Self::WithoutInsides => (&OTHERS, "others", "without-insides"),
+        };
+        once.call_once(|| build(part));
+        target().join(folder).join(MODULE)
     }
 }
 
-/// A file that `cargo build --release` writes, brought up to date.
+/// A file that `cargo build --release` writes.
 pub fn release_file(name: &str) -> PathBuf {
     static BUILT: Once = Once::new();
-    BUILT.call_once(|| cargo_build(&["--release"]));
+    BUILT.call_once(|| build("release"));
     target().join("release").join(name)
 }
 
-fn cargo_build(arguments: &[&str]) {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(repository()).args(["build", "--quiet", "--locked", "--no-default-features"]);
-    cargo.args(["--features", &feature()]).args(arguments);
+/// `make` builds before the tests start, and says so. `cargo test` alone does not, and must never run a stale build.
+fn build(part: &str) {
+    if std::env::var_os("QUERYSTRING_IS_BUILT").is_some() {
+        return;
+    }
+    let mut script = Command::new("tools/test-builds.sh");
+    script.current_dir(repository()).arg(target()).arg(part);
     // What cargo set for this process would make build scripts run again.
     for (name, _) in std::env::vars_os() {
         let set_by_cargo = ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"];
         if set_by_cargo.iter().any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes())) {
-            cargo.env_remove(name);
+            script.env_remove(name);
         }
     }
-    run_tool(cargo.arg("--target-dir").arg(target()), b"");
+    run_tool(&mut script, b"");
 }
 
 /// The VCL files in `examples/`.
 pub fn recipes() -> Vec<PathBuf> {
-    let entries = fs::read_dir(repository().join("examples")).unwrap();
+    let entries = fs::read_dir(vcl_source().join("examples")).unwrap();
     entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect()
 }
 
@@ -72,17 +73,17 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
+/// The tree that the include, the examples and the `.vtc` files come from. `make compat` names that of a release.
+pub fn vcl_source() -> PathBuf {
+    std::env::var_os("QUERYSTRING_VCL_FROM").map_or_else(|| repository().into(), PathBuf::from)
+}
+
 pub(super) fn target() -> PathBuf {
     repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
 }
 
 fn pkg_config(question: &str) -> String {
     let answer = run_tool(Command::new("pkg-config").args([question, "varnishapi"]), b"");
-    String::from_utf8(answer).unwrap().trim().to_owned()
-}
-
-fn feature() -> String {
-    let answer = run_tool(Command::new(repository().join("tools/varnish.sh")).arg("feature"), b"");
     String::from_utf8(answer).unwrap().trim().to_owned()
 }
 
@@ -119,7 +120,7 @@ impl Stage {
         let stage = Self(tempfile::Builder::new().prefix("querystring-").tempdir().unwrap());
         fs::set_permissions(stage.path(), Permissions::from_mode(0o755)).unwrap();
         stage.install(&build.module());
-        stage.install(&repository().join("querystring.vcl"));
+        stage.install(&vcl_source().join("querystring.vcl"));
         for recipe in recipes() {
             stage.install(&recipe);
         }

@@ -55,7 +55,10 @@ impl Varnishd {
         }
         command.args(["-d", "-a", "127.0.0.1:0", "-T", "none", "-s", "malloc,64m", "-n"]);
         command.arg(stage.path().join("work"));
-        for parameter in stage.parameters().iter().map(String::as_str).chain(parameters.iter().copied()) {
+        // On a busy machine, a test may take long between two requests, and Varnish long over a command.
+        let patience = ["timeout_idle=600", "cli_timeout=300", "connect_timeout=60"];
+        let own = stage.parameters();
+        for parameter in own.iter().map(String::as_str).chain(patience).chain(parameters.iter().copied()) {
             command.args(["-p", parameter]);
         }
         let errors = File::create(stage.path().join("stderr")).unwrap();

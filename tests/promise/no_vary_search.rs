@@ -1,12 +1,10 @@
 //! `nvs.use()` in real Varnish: its promises, one by one and under random traffic.
 
-mod common;
-
 use std::collections::HashSet;
 use std::thread;
 use std::time::Duration;
 
-use common::{STARTER, browse, habit, habits, hits, ours, plays_along, start_habit, vcl};
+use crate::common::{STARTER, browse, habit, habits, hits, ours, plays_along, start_habit, vcl};
 use fastrand::Rng;
 use querystring_testkit::no_vary_search::check_random_traffic;
 use querystring_testkit::server::{Client, Origin, Reply, Request, Varnishd};

@@ -44,7 +44,7 @@ fn with_any_free_workspace_the_result_is_right_or_the_fallback_with_an_error() {
     let (_, definition) = corpus::workload("apply");
     let (model, calls) = (Model::new(&definition), Call::all(b"a", b"x y"));
     let statements: Vec<String> =
-        calls.iter().map(|call| format!("synthetic({});", call.vcl("qf"))).collect();
+        calls.iter().map(|call| format!("set resp.body = {};", call.vcl("qf"))).collect();
     let server = Varnishd::start(&vcl(&definition.vcl("qf"), SQUEEZE, &statements, REPORT), &[]);
 
     // Free space comes in steps of eight, so the lengths cover each remainder.

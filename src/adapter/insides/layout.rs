@@ -11,8 +11,8 @@ use std::{ptr, slice};
 
 use querystring_engine::include::Head;
 
-use super::context::Context;
-use super::message::{HeaderName, Request, Text};
+use crate::adapter::context::Context;
+use crate::adapter::message::{HeaderName, Request, Text};
 use crate::bindings::{self, HTTP_HDR_FIRST, HTTP_HDR_METHOD, HTTP_HDR_URL, http};
 
 /// A fragment's context, with the top request in the place of its own.
@@ -26,17 +26,7 @@ impl Top<'_> {
 }
 
 impl<'a> Request<'a> {
-    /// The site's restarts, or for a fetch its retries.
-    #[inline]
-    pub(crate) fn repeats(self) -> u32 {
-        let read = if self.is_backend { bindings::VRT_r_bereq_retries } else { bindings::VRT_r_req_restarts };
-        // SAFETY: the message is there.
-        let count = unsafe { read(self.ctx.raw()) };
-        // Varnish 6.0 keeps it signed.
-        u32::try_from(count.rem_euclid(1 << 32)).unwrap_or(0)
-    }
-
-    /// Sets that count. False, with nothing changed, if the field is elsewhere.
+    /// Sets what [`Self::repeats`] reads. False, with nothing changed, if the field is elsewhere.
     ///
     /// # Safety
     ///
@@ -165,6 +155,12 @@ impl<'a> Request<'a> {
             let none = bindings::REQ_BODY_NONE;
             (&raw const (*self.ctx.fields().req).req_body_status).read_volatile() != none
         }
+    }
+
+    /// Whether it is a miss that holds an earlier object.
+    pub(crate) fn has_stale_object(self) -> bool {
+        // SAFETY: the struct is there, and the pointer is only compared.
+        !self.is_backend && unsafe { !(*self.ctx.fields().req).stale_oc.is_null() }
     }
 
     /// Whether the visitor has sent a body that nothing has read yet.

@@ -9,11 +9,11 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use libtest_mimic::{Arguments, Failed, Trial};
-use querystring_testkit::server::{Build, Stage, repository, varnish_tool, version};
+use querystring_testkit::server::{Build, Stage, varnish_tool, vcl_source, version};
 
 fn main() -> ExitCode {
     let mut files: Vec<_> =
-        fs::read_dir(repository().join("tests")).unwrap().map(|entry| entry.unwrap().path()).collect();
+        fs::read_dir(vcl_source().join("tests/vtc")).unwrap().map(|entry| entry.unwrap().path()).collect();
     files.retain(|path| path.extension().is_some_and(|extension| extension == "vtc"));
     files.sort();
     let trials = files
@@ -25,7 +25,7 @@ fn main() -> ExitCode {
 fn run(path: &Path) -> Result<(), Failed> {
     let stage = Stage::new(Build::Release);
     let mut command = varnish_tool("varnishtest");
-    command.args(["-t", "60", "-b", "16M"]).arg(format!("-Dstage={}", stage.path().display()));
+    command.args(["-t", "600", "-b", "16M"]).arg(format!("-Dstage={}", stage.path().display()));
     let script = fs::read_to_string(path)?;
     if script.contains("${fault_injection}") {
         let module = stage.write("fault_injection.so", fs::read(Build::FaultInjection.module())?);

@@ -1,12 +1,9 @@
 //! Every recipe, and all VCL that the manual shows, in front of origins that misbehave.
 
-#[expect(dead_code, reason = "the habits are for other tests")]
-mod common;
-
 use std::collections::HashSet;
 use std::fs;
 
-use common::browse;
+use crate::common::browse;
 use fastrand::Rng;
 use querystring_testkit::generate::{word, words};
 use querystring_testkit::server::{Build, Origin, Reply, Stage, Varnishd, free_port, repository, version};

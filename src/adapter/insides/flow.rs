@@ -6,8 +6,8 @@ use std::ptr;
 
 use querystring_engine::include::Reply;
 
-use super::context::Context;
-use super::message::{Request, Text};
+use crate::adapter::context::Context;
+use crate::adapter::message::{Request, Text};
 use crate::bindings::{
     self, VCL_MET_BACKEND_FETCH, VCL_MET_BACKEND_RESPONSE, VCL_MET_DELIVER as DELIVER, VCL_MET_HASH as HASH,
     VCL_MET_HIT as HIT, VCL_MET_MISS as MISS, VCL_MET_PASS as PASS, VCL_MET_PIPE as PIPE,
@@ -98,7 +98,12 @@ impl Request<'_> {
             return ctx.fail("vmod-querystring: internal error: this subroutine cannot replay");
         }
         // SAFETY: the caller's contract, in a subroutine that allows it.
-        unsafe { bindings::VRT_Rollback(ctx.raw(), self.message()) };
+        unsafe {
+            #[cfg(has_rollback_of_message)]
+            bindings::VRT_Rollback(ctx.raw(), self.message());
+            #[cfg(not(has_rollback_of_message))]
+            bindings::VRT_Rollback(ctx.raw());
+        }
         resume();
         if ctx.has_ended() {
             return;

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Has rpm judge the spec and the package beside stand-ins for Varnish's package and for version 0.1.
-# Nothing outside a scratch folder changes. Usage: tests/rpm.sh TARGET
+# Nothing outside a scratch folder changes. Usage: tests/packages/rpm.sh TARGET
 set -eu
 
 spec=packaging/vmod-querystring.spec

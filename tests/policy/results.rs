@@ -12,7 +12,7 @@ use querystring_testkit::{corpus, generate, shown};
 
 #[test]
 fn every_worked_example_gives_its_result() {
-    let rows = include_str!("cases.tsv").lines().skip(1);
+    let rows = include_str!("../cases.tsv").lines().skip(1);
     let rows: Vec<[&str; 4]> =
         rows.map(|row| row.split('\t').collect::<Vec<_>>().try_into().unwrap()).collect();
     assert!(rows.len() > 50);

@@ -1,4 +1,4 @@
-//! VCL that an earlier release showed and people have pasted. `tests/released` holds it unchanged.
+//! VCL that an earlier release showed and people have pasted. `tests/recipes/released` holds it unchanged.
 
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -7,7 +7,7 @@ use std::time::Duration;
 use querystring_testkit::no_vary_search::check_random_traffic;
 use querystring_testkit::server::{Client, Origin, Reply, Request, Varnishd};
 
-const RECIPE: &str = "../tests/released/no-vary-search";
+const RECIPE: &str = "../tests/recipes/released/no-vary-search";
 const RULE: &str = "No-Vary-Search: key-order, params=(\"utm\")";
 
 fn start(answer: impl Fn(&Request) -> Reply + Send + Sync + 'static) -> (Origin, Varnishd, Client) {
@@ -148,7 +148,7 @@ fn the_starter_of_that_release_works_and_follows_no_visitors_header() {
     let squeeze =
         "import std; import vtc; sub vcl_backend_response { if (bereq.http.Free && bereq.retries == 0) {
         vtc.workspace_alloc(backend, vtc.workspace_free(backend) - std.integer(bereq.http.Free, 0)); } }";
-    let server = Varnishd::recipe("../tests/released/tracking", &origin, squeeze, &[]);
+    let server = Varnishd::recipe("../tests/recipes/released/tracking", &origin, squeeze, &[]);
     let mut client = server.client();
     assert_eq!(client.get("/l?b&gclid&a", &[]).text(), "/l?b&a");
     assert_eq!(hits(&mut client, "/l?a&b"), [true]);

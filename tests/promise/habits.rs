@@ -1,12 +1,10 @@
 //! The include in real Varnish, above the VCL of sites with all kinds of habits.
 
-mod common;
-
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use common::{STARTER, browse, habit, habits, hits, ours, plays_along, start_habit, vcl};
+use crate::common::{STARTER, browse, habit, habits, hits, ours, plays_along, start_habit, vcl};
 use fastrand::Rng;
 use querystring_testkit::generate::word;
 use querystring_testkit::server::{Origin, Reply, Request, Varnishd, version};
