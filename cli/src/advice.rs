@@ -20,9 +20,14 @@ impl Advised {
         print::rule(&self.filter.name, rule)
     }
 
-    /// The statement after which the filter drops this parameter.
-    pub(crate) fn dropping(&self, name: &[u8]) -> String {
-        self.statement(&self.naming(name, self.mode == Mode::Keep))
+    /// On one line.
+    pub(crate) fn statements(&self, rules: &[Rule]) -> String {
+        rules.iter().map(|rule| self.statement(rule)).collect::<Vec<_>>().join(" ")
+    }
+
+    /// The rule under which the filter drops this parameter.
+    pub(crate) fn dropping(&self, name: &[u8]) -> Rule {
+        self.naming(name, self.mode == Mode::Keep)
     }
 
     /// The statement after which the filter keeps this parameter.

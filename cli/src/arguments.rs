@@ -68,14 +68,14 @@ pub(crate) enum Command {
     Remove(Urls),
     /// Show which parameters split the cache, and what a filter would gain
     ///
-    /// With no filter given, it tries --order php --tracking.
+    /// With no filter given, it tries --order php --repair --tracking --edition 3.
     #[command(after_help = REPORT_EXAMPLES)]
     Report(Reporting),
     /// Ask the origin whether a filter changes any page
     ///
     /// It sends GET requests for URLs from the log, as written and as normalised, to that origin alone.
     /// As a control it also asks for a path that it makes up.
-    /// With no filter given, it tries --order php --repair --tracking.
+    /// With no filter given, it tries --order php --repair --tracking --edition 3.
     #[command(after_help = CHECK_EXAMPLES)]
     Check(Checking),
     /// Print the completion script for a shell
@@ -85,6 +85,18 @@ pub(crate) enum Command {
     },
     /// Print the manual page
     Manual,
+}
+
+impl Command {
+    pub(crate) fn filter(&self) -> Option<&FilterArguments> {
+        match self {
+            Self::Apply(Filtering { filter, .. })
+            | Self::Extract(Filtering { filter, .. })
+            | Self::Report(Reporting { filter, .. })
+            | Self::Check(Checking { filter, .. }) => Some(filter),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -142,7 +154,7 @@ pub(crate) struct Checking {
     /// Another header to send, such as 'X-Forwarded-Proto: https'
     #[arg(long, value_name = "LINE")]
     pub(crate) header: Vec<String>,
-    /// Let a known difference pass: a parameter or a kind of change, perhaps on some paths, as in mc_cid or 'order@/img/*'
+    /// Let a known difference pass: a parameter or a kind of change, perhaps on some paths, as in mc_cid, limits or 'order@/img/*'
     #[arg(long, value_name = "CHANGE[@PATHS]")]
     #[expect(clippy::doc_markdown, reason = "it is a help text")]
     pub(crate) accept: Vec<String>,

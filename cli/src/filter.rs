@@ -12,9 +12,10 @@ use querystring_engine::{Criterion, Escapes, Mode, Occurrence, Options, Order, S
 use querystring_policy::{Choice, Files, duration};
 
 use crate::bytes::split_once;
+use crate::input;
 use crate::messages::warn;
 use crate::site::{Plan, Wiring};
-use crate::{input, vcl};
+use crate::vcl::{self, Need};
 
 // With these names, clap does not take the inner `Option` for its own.
 type Sorting = Option<Order>;
@@ -55,6 +56,13 @@ pub(crate) struct FilterArguments {
     /// What std.getenv gives in varnishd; it can be given many times
     #[arg(long, value_name = "NAME=VALUE", requires = "vcl", value_parser = variable, help_heading = "A filter from VCL")]
     env: Vec<(String, String)>,
+    /// The folder that stands for / in add_file and include, as in a checkout
+    #[arg(long, value_name = "FOLDER", requires = "vcl", help_heading = "A filter from VCL")]
+    #[expect(clippy::doc_markdown, reason = "it is a help text")]
+    root: Option<PathBuf>,
+    /// Exit with 1 after any warning
+    #[arg(long)]
+    pub(crate) fail_on_warning: bool,
     #[command(flatten)]
     flags: Flags,
 }
@@ -182,19 +190,26 @@ struct Flags {
 
 impl FilterArguments {
     /// `None` if no filter was given.
-    pub(crate) fn given(&self) -> Result<Option<Plan>> {
+    pub(crate) fn given(&self, need: Need) -> Result<Option<Plan>> {
         let is_given = self.vcl.is_some() || self.flags != Flags::default();
         if !is_given && self.mode == Some(Mode::Keep) {
             bail!("--mode keep needs a filter that says what to keep: give --vcl, or flags such as --list");
         }
-        is_given.then(|| self.plan()).transpose()
+        is_given.then(|| self.plan(need)).transpose()
     }
 
-    pub(crate) fn plan(&self) -> Result<Plan> {
+    pub(crate) fn plan(&self, need: Need) -> Result<Plan> {
         if let Some(path) = &self.vcl {
             let (vcl_path, environment) = (&self.vcl_path, &self.env);
-            let files = Files { vcl_path, vcl_path_name: "--vcl-path", environment, decode: input::decoded };
-            return vcl::read(path, &files, self.filter.as_deref(), self.mode);
+            let root = self.root.as_deref().map(std::path::absolute).transpose().context("--root")?;
+            let files = Files {
+                root: root.as_deref(),
+                vcl_path,
+                vcl_path_name: "--vcl-path",
+                environment,
+                decode: input::decoded,
+            };
+            return vcl::read(path, &files, self.filter.as_deref(), self.mode, need);
         } else if self.filter.is_some() || !self.vcl_path.is_empty() {
             bail!(
                 "--filter and --vcl-path are for a filter from VCL: give --vcl FILE in place of the other flags"

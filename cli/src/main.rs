@@ -11,7 +11,9 @@ mod json;
 mod logs;
 mod manual;
 mod messages;
+mod names;
 mod normalise;
+mod refusals;
 mod report;
 mod shape;
 mod site;
@@ -20,7 +22,7 @@ mod vcl;
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::{CommandFactory, Parser};
 use querystring_engine as engine;
 
@@ -31,7 +33,14 @@ fn main() -> ExitCode {
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     // A verdict stands even if nobody reads the output to its end.
     let mut status = ExitCode::SUCCESS;
-    let outcome = run(command, &mut status, &mut out);
+    let minds_warnings = command.filter().is_some_and(|filter| filter.fail_on_warning);
+    let outcome = run(command, &mut status, &mut out).and_then(|()| {
+        ensure!(
+            !(minds_warnings && messages::has_warned() && status == ExitCode::SUCCESS),
+            "--fail-on-warning: see the warnings above"
+        );
+        Ok(())
+    });
     // What was done before an error is still written.
     let flushed = out.flush();
     match outcome.and(flushed.map_err(Into::into)) {

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use querystring_engine::Quoted;
 
@@ -10,7 +12,14 @@ pub(crate) fn complain(message: impl Display) {
     writeln!(io::stderr(), "querystring: {message}").ok();
 }
 
+static HAS_WARNED: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn has_warned() -> bool {
+    HAS_WARNED.load(Relaxed)
+}
+
 pub(crate) fn warn(message: impl Display) {
+    HAS_WARNED.store(true, Relaxed);
     complain(format_args!("warning: {message}"));
 }
 

@@ -14,6 +14,7 @@ use crate::input::{self, Lines, Next};
 use crate::logs::is_log_line;
 use crate::messages::{excerpt, warn};
 use crate::site::Wiring;
+use crate::vcl::Need;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Part {
@@ -22,7 +23,7 @@ pub(crate) enum Part {
 }
 
 pub(crate) fn filter(arguments: &Filtering, part: Part, out: &mut impl Write) -> Result<()> {
-    let plan = arguments.filter.plan()?;
+    let plan = arguments.filter.plan(Need::Filter)?;
     let (site, mut buffer, mut needs_host) = (plan.compile()?, Buffer::default(), plan.goes_by_host());
     let explainers =
         plan.policy.filters.iter().filter(|_| arguments.explain).map(|filter| filter.builder()?.explainer());

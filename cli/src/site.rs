@@ -4,7 +4,7 @@ use anyhow::Result;
 use querystring_engine::policy::{
     Compiled, Definition, Draft, Handle, Leave, Policy, Routing, Rule, Settings, Use,
 };
-use querystring_engine::{Buffer, Mode, Options, Order, Route, Url};
+use querystring_engine::{Buffer, Filter, Mode, NEWEST_EDITION, Options, Order, Route, Url};
 
 use crate::advice::Advised;
 
@@ -49,14 +49,18 @@ impl Plan {
     }
 
     /// The preset, as the README uses it.
-    pub(crate) fn starter(repair: bool, edition: i64) -> Self {
-        let mut filter = Definition::new("qf", Settings { repair, ..sorting().into() });
-        filter.rules.push(Rule::Tracking { except: false, edition });
+    pub(crate) fn starter(name: &str) -> Self {
+        let mut filter = Definition::new(name, Settings { repair: true, ..sorting().into() });
+        filter.rules.push(Rule::Tracking { except: false, edition: NEWEST_EDITION.into() });
         Self { source: Source::Default, ..Self::single(filter, Mode::Drop, false, Wiring::Include) }
     }
 
     pub(crate) fn has_vcl(&self) -> bool {
         matches!(self.source, Source::Vcl { .. })
+    }
+
+    pub(crate) fn has_limits(&self) -> bool {
+        self.policy.filters.iter().flat_map(|filter| &filter.rules).any(Rule::is_limit)
     }
 
     pub(crate) fn goes_by_host(&self) -> bool {
@@ -100,21 +104,24 @@ impl Site {
         }
     }
 
-    /// Gives `body` the key that `varnishd` would look up.
+    /// Gives `body` the key that `varnishd` would look up, and its filter.
     pub(crate) fn with_key<T>(
         &self,
         host: &[u8],
         url: &[u8],
         buffer: &mut Buffer,
-        body: impl FnOnce(&[u8]) -> T,
+        body: impl FnOnce(&[u8], Option<&Filter>) -> T,
     ) -> T {
         let (tidied, route) = self.route(host, url);
         let url = Url::new(tidied.as_deref().unwrap_or(url));
         let answer = route.map(|route| route.key(url, buffer));
-        body(answer.and_then(|answer| buffer.read(url, answer)).unwrap_or(url.as_bytes()))
+        body(
+            answer.and_then(|answer| buffer.read(url, answer)).unwrap_or(url.as_bytes()),
+            route.map(|route| &**route.filter()),
+        )
     }
 
     pub(crate) fn key(&self, host: &[u8], url: &[u8]) -> Vec<u8> {
-        self.with_key(host, url, &mut Buffer::default(), <[u8]>::to_vec)
+        self.with_key(host, url, &mut Buffer::default(), |key, _| key.into())
     }
 }

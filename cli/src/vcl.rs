@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use querystring_engine::Mode;
-use querystring_engine::policy::{Definition, Routing};
+use querystring_engine::policy::{Definition, Policy, Routing};
 use querystring_policy::{ByHand, Files, Vcl};
 
 use crate::messages::warn;
@@ -12,8 +12,22 @@ use crate::site::{Plan, Source, Wiring};
 
 const MOST_WARNINGS: usize = 5;
 
+/// What a VCL must have.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Need {
+    Filter,
+    /// With no filter it changes no URL.
+    Nothing,
+}
+
 /// The routes, or with `name` or with none of them one filter. Without `mode`, that has the mode of its calls.
-pub(crate) fn read(path: &Path, files: &Files<'_>, name: Option<&str>, mode: Option<Mode>) -> Result<Plan> {
+pub(crate) fn read(
+    path: &Path,
+    files: &Files<'_>,
+    name: Option<&str>,
+    mode: Option<Mode>,
+    need: Need,
+) -> Result<Plan> {
     let vcl = Vcl::read(path, files)?;
     if name.is_none() {
         vcl.obstacles().into_iter().for_each(warn);
@@ -22,7 +36,13 @@ pub(crate) fn read(path: &Path, files: &Files<'_>, name: Option<&str>, mode: Opt
         ensure!(mode.is_none(), "{}: each route has its mode, so --mode goes with --filter", path.display());
         let policy = vcl.policy(&mut warn)?;
         warn_of_changes(&vcl.other_changes(None), "the routes are");
+        vcl.hazards(&policy)?.into_iter().for_each(warn);
         Plan { policy, source: Source::Flags, wiring: Wiring::Include }
+    } else if name.is_none() && need == Need::Nothing && vcl.filters().is_empty() {
+        let policy = Policy::default();
+        vcl.hazards(&policy)?.into_iter().for_each(warn);
+        warn_of_changes(&vcl.other_changes(None), "filters are");
+        Plan { policy, source: Source::Flags, wiring: Wiring::ByHand }
     } else {
         one_filter(&vcl, path, name, mode)?
     };

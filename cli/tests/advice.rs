@@ -170,7 +170,7 @@ fn the_key_is_that_of_varnishs_hash_records_or_else_a_warning_gives_a_line() {
         assert!(said.contains(&format!("{}:2", file.path().display())), "{said}{vcl}");
     }
     let mut silent = String::new();
-    let sites = std::iter::repeat_with(|| twin::random_vcl(&mut rng)).take(400);
+    let sites = std::iter::repeat_with(|| twin::random_vcl(&mut rng)).take(1200);
     for (number, vcl) in EXACT.map(whole).into_iter().chain(sites).enumerate() {
         let [keys, said] = applied(&vcl);
         if said.is_empty() {

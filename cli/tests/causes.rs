@@ -71,7 +71,7 @@ fn it_holds_the_policy_against_what_varnish_did() {
         ncsa(r#"%h %l %u %t "%r" %s %b "%{User-agent}i" %{Varnish:handling}x %D"#),
         ncsa(r#"{"url":"%U%q","handling":"%{Varnish:handling}x"}"#),
     ] {
-        let expected = value!({ "hit_ratio": 19.0 / 40.0, "misses_saved": 19, "merges": ["campaignid"] });
+        let expected = value!({ "hit_ratio": 19.0 / 40.0, "misses_saved": 19, "merges": ["campaignid"], "cold_hits": 0 });
         assert_eq!(json(&[], log)["today"], expected);
     }
 }
@@ -125,7 +125,8 @@ fn it_offers_sets_and_limits_with_the_requests_that_they_would_refuse() {
     let report = json(&[], log);
     let calls: Vec<&Value> = report["rules"].as_array().unwrap().iter().map(|rule| &rule["call"]).collect();
     assert_eq!(calls, [r#"sort_arrays("f")"#, r#"sort_values("c", ",")"#]);
-    let cap = format!(r#"# qf.limit_params("c f[*", 4);  # requests refused: {deep}"#);
+    let cap =
+        format!(r#"# qf.limit_params("c f[*", 4); qf.sort_values("c", ",");  # requests refused: {deep}"#);
     assert!(
         advice(&report).contains(&cap) && advice(&report).contains("# qf.limit_misses("),
         "{}",

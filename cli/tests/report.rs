@@ -45,7 +45,8 @@ with the tracking preset              3           62.5%
 
 Each ratio is a ceiling: it ignores expiry, eviction and Vary.
 The log does not say hit or miss, so the baseline is a cache that merges no URLs.
-37.5% of the requests get another key than their URL, and start cold.
+37.5% of the requests get another key than their logged URL. Each such key starts cold,
+unless your VCL already makes it.
 
 host                        requests        URLs        keys    best
 "a.example"                        7           5           2   71.4%
@@ -89,6 +90,7 @@ fn json_has_the_same_figures() {
         "name": "gclid", "name_is_cut": false, "tracking": true,
         "requests": 2, "distinct_values": 2, "keys_saved": 2, "estimated": false,
         "verdict": "tracking", "same_sizes": 1, "different_sizes": 0, "varies_with": [], "keys_saved_together": 2,
+        "keys_saved_beyond_filter": 0,
     }]);
     assert_eq!(report["parameters"], only);
 }
@@ -197,11 +199,9 @@ fn hostile_names_stay_text_on_the_terminal_and_in_the_suggested_vcl() {
         [r"q\x22);}sub{", r"\x22}\x22\x22\x22", "*/C{", r"\xc2\x9b\xff", r"\xe2\x80\xae", "plain[]"];
     let mut log = String::new();
     for name in sendable.iter().chain(&[r"\x0a}\x0d\x1b[2J\x7f"]) {
-        writeln!(
-            log,
-            "::1 - - [t] \"GET /?{name}=1 HTTP/1.1\" 200 1\n::1 - - [t] \"GET /?{name}=2 HTTP/1.1\" 200 1"
-        )
-        .unwrap();
+        for value in 1..=6 {
+            writeln!(log, "::1 - - [t] \"GET /?{name}={value} HTTP/1.1\" 200 1").unwrap();
+        }
     }
     log += "\x1b]0;unreadable\x07\n";
     for arguments in [&["report"][..], &["report", "--json"]] {

@@ -64,15 +64,12 @@ fn each_parameter_gets_its_verdict_and_the_counts_behind_it() {
     );
     let gains = ["with_repair", "with_repair_and_escapes"]
         .map(|way| keys(&report)[2] as u64 - report[way]["distinct_keys"].as_u64().unwrap());
-    assert_eq!(gains, [1, 3]);
+    assert_eq!(gains, [0, 2], "the filter that is tried has repair");
 
     let vcl = report["vcl"].as_str().unwrap();
     let commented: Vec<&str> =
-        vcl.split("# qf.add_string(").skip(1).map(|rest| rest.split(')').next().unwrap()).collect();
-    assert_eq!(
-        commented,
-        [r#""mc_cid", except = true"#, r#""cb""#, r#""ts""#, r#""source""#, r#""seldom""#, r#""_""#]
-    );
+        vcl.split(" qf.add_string(").skip(1).map(|rest| rest.split(')').next().unwrap()).collect();
+    assert_eq!(commented, [r#""mc_cid", except = true"#, r#""cb""#, r#""ts""#, r#""source""#, r#""_""#]);
     assert!(
         vcl.contains("\n    qf.add_tracking(edition = 3);\n") && vcl.contains("querystring check --origin")
     );

@@ -37,7 +37,11 @@ fn a_key_and_a_redirect_survive_the_failure_of_each_allocation() {
         let options = Options { order: Some(Order::Bytes), ..Options::default() };
         let filter = draft.create("f", Settings::from(options));
         let lazy = Rule::Regex { regex: b"a.{20}-{9}.{20}a".into(), except: false };
-        for rule in [Rule::Tracking { except: false, edition: 1 }, Rule::TidyPath(Tidy::default()), lazy] {
+        for rule in [
+            Rule::Tracking { except: false, edition: 1 },
+            Rule::TidyPath(Tidy { slashes: true, dots: true, ..Tidy::default() }),
+            lazy,
+        ] {
             draft.add(filter, rule).unwrap();
         }
         draft.route(Routing::Use(filter, Use::everywhere(Mode::Drop))).unwrap();

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use querystring_engine::include::Sequel;
 use querystring_engine::policy::{self, Cause, Settings};
 use querystring_engine::{Route, Url};
 
@@ -94,11 +95,16 @@ impl Changer {
         }
     }
 
-    /// What the origin is asked for after it has redirected one URL to another, and whether the include does that itself.
-    pub(super) fn next(&self, host: &[u8], from: &[u8], to: &[u8]) -> (Vec<u8>, bool) {
-        let key = self.site.key(host, to);
-        let is_followed = self.site.wiring == Wiring::Include && key == self.site.key(host, from);
-        (if is_followed { to.into() } else { key }, is_followed)
+    /// What the include does about a redirect, unless it delivers it. `urls` are as sent and as fetched.
+    pub(super) fn sequel(
+        &self,
+        host: &[u8],
+        urls: [&[u8]; 2],
+        location: &[u8],
+        sets_cookie: bool,
+    ) -> Option<Sequel> {
+        let route = self.site.route(host, urls[0]).1.filter(|_| self.site.wiring == Wiring::Include)?;
+        Sequel::of(&self.site.compiled.routes, route, host, urls, location, sets_cookie)
     }
 
     /// Whether the include would put the tags of `url` back into this `Location`.

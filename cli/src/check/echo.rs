@@ -1,6 +1,7 @@
 //! Taking out of a page the places where it only repeats its own URL, in whatever escapes.
 
-use crate::bytes::{before, form_decoded, parts};
+use crate::bytes::{before, form_decoded, parts, split_authority};
+use crate::names::tracker;
 
 /// The parameters, fragments and paths that may stand in a link.
 pub(super) struct Echoes {
@@ -8,6 +9,8 @@ pub(super) struct Echoes {
     params: Vec<Vec<u8>>,
     /// Two spellings of the path, the longer first.
     paths: [Vec<u8>; 2],
+    /// The dropped parameters that are no trackers. In a link to another path, they may be needed there.
+    own_only: Vec<Vec<u8>>,
 }
 
 impl Echoes {
@@ -24,7 +27,26 @@ impl Echoes {
         params.dedup();
         let mut paths = [urls[0], urls[1]].map(|url| unwrapped(before(before(url, b'?'), b'#')));
         paths.sort_by_key(|path| usize::MAX - path.len());
-        Self { params, paths }
+        let name = |param: &[u8]| before(param.strip_prefix(b"amp;").unwrap_or(param), b'=').to_vec();
+        let kept: Vec<Vec<u8>> = of_url(&urls[1]).iter().map(|param| name(param)).collect();
+        let mut own_only = of_url(&urls[0]);
+        own_only.retain(|param| {
+            let name = name(param);
+            !param.starts_with(b"#")
+                && tracker(&name).is_none()
+                && !kept.iter().any(|own| own.eq_ignore_ascii_case(&name))
+        });
+        Self { params, paths, own_only }
+    }
+
+    /// Whether `text` ends in the query of a link to another path.
+    fn leads_elsewhere(&self, text: &[u8]) -> bool {
+        let link = text.rsplit(|&byte| ends_url(byte)).next().unwrap_or_default();
+        let Some(mark) = memchr::memrchr(b'?', link) else { return false };
+        let target = link[..mark].rsplit(|byte| b"=(".contains(byte)).next().unwrap_or_default();
+        let path = split_authority(target).map_or(target, |(_, path)| path);
+        let is_relative_to_own = !path.starts_with(b"/") && self.paths[1].ends_with(path);
+        !(path == self.paths[1] || is_relative_to_own)
     }
 
     /// A value that stands alone is no echo, and stays.
@@ -38,7 +60,9 @@ impl Echoes {
                     _ if param.contains(&b'=') => is_apart(before.last()),
                     _ => before.last().is_some_and(|byte| b"?&=".contains(byte)),
                 };
-                starts && is_apart(after.first())
+                starts
+                    && is_apart(after.first())
+                    && !(self.own_only.contains(param) && self.leads_elsewhere(before))
             });
         }
         // A parameter that held only the echo goes with it, as do the separators.

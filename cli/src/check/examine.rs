@@ -115,10 +115,8 @@ impl Examiner<'_> {
     }
 
     fn visit(&mut self, url: &[u8], is_filtered: bool) -> Result<Page> {
-        let (changer, host) = (self.changer, &self.finding.host);
-        visit(self.origin, host, url, |from, to| {
-            if is_filtered { changer.next(host, from, to) } else { (to.into(), false) }
-        })
+        let sent = if is_filtered { &self.finding.written } else { url };
+        visit(self.origin, &self.finding.host, [sent, url], is_filtered.then_some(self.changer))
     }
 
     /// With `is_whole`, the second URL's redirects go through the filter too.

@@ -51,6 +51,8 @@ pub(super) struct Finding {
     pub(super) culprits: Vec<(Change, Vec<u8>)>,
     /// That of its path, as the whole log shows it.
     pub(super) shape: Vec<u8>,
+    /// Why no cache can give its page to two visitors.
+    pub(super) unshared: Option<&'static str>,
     /// Of a difference, as written and as normalised.
     pub(super) bodies: Option<[Vec<u8>; 2]>,
 }
@@ -66,6 +68,7 @@ impl Finding {
             culprits: Vec::new(),
             shape: Vec::new(),
             bodies: None,
+            unshared: None,
         }
     }
 

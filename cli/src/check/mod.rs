@@ -29,7 +29,9 @@ use serde_json::{Value, json};
 
 use crate::arguments::Checking;
 use crate::json::{self, text};
+use crate::messages::warn;
 use crate::site::Plan;
+use crate::vcl::Need;
 use crate::{interrupt, logs};
 use changes::Changer;
 use control::Control;
@@ -37,6 +39,7 @@ use coverage::{Untried, coverage};
 use examine::examine;
 use finding::Outcome;
 use origin::Origin;
+use page::Page;
 use result::{Checked, change_as_json, untried_as_json};
 use sample::{Pick, Sampler};
 
@@ -44,17 +47,25 @@ use sample::{Pick, Sampler};
 const ONE_PAGE: &str = "one-page";
 /// And one that is a cache, but merges no URLs.
 const A_CACHE: &str = "cache";
+/// And limits that are meant to refuse some of the logged requests.
+const LIMITS: &str = "limits";
 
 pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
     let mut origin = Origin::new(arguments)?;
     arguments.save_bodies.as_deref().filter(|_| !arguments.dry_run).map_or(Ok(()), prepare_folder)?;
-    let plan = arguments.filter.given()?.unwrap_or_else(|| Plan::starter(true, 1));
+    let plan = arguments.filter.given(Need::Filter)?.unwrap_or_else(|| Plan::starter("qf"));
     let (changer, mut sampler) = (Changer::new(&plan)?, Sampler::default());
     let lines = logs::read(&arguments.logs, |batch| {
         batch.requests().for_each(|request| sampler.add(request, &origin.host(request.host), &changer));
     })?;
     ensure!(!lines.is_interrupted, "interrupted before any request was sent");
     sampler.merge_shapes();
+    for name in sampler.dropped_versions() {
+        warn(format_args!(
+            "the filter drops {}, which seems to mark a version. No page differs by it today, but after the next release the cache would serve the old file",
+            Quoted(name)
+        ));
+    }
     let picks = sampler.picks(arguments.sample as usize);
     if arguments.dry_run {
         let hoped: Vec<_> = picks.iter().map(|&pick| (pick, Outcome::Same)).collect();
@@ -72,6 +83,7 @@ pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Wr
             break;
         }
         finding.shape.clone_from(&pick.shape);
+        finding.unshared = page.as_ref().and_then(Page::why_unshared);
         if let (Some(bodies), Some(folder)) = (finding.bodies.take(), &arguments.save_bodies) {
             let start = folder.join((findings.len() + 1).to_string());
             for (ending, body) in ["written", "normalised"].into_iter().zip(bodies) {
@@ -110,6 +122,8 @@ pub(crate) fn run(arguments: &Checking, status: &mut ExitCode, out: &mut impl Wr
         doubt: origin.end().or(doubt).or(coverage.doubt),
         coverage,
         requests: origin.requests,
+        refusals: std::mem::take(&mut sampler.refusals),
+        accepts_limits: arguments.accept.iter().any(|name| name == LIMITS),
         findings,
     };
     *status = if is_interrupted { interrupt::STATUS } else { checked.verdict() as u8 }.into();

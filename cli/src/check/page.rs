@@ -5,9 +5,11 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use querystring_engine::Location;
 
+use super::changes::Changer;
 use super::origin::Origin;
 use super::response::Response;
 use crate::bytes::{before, form_decoded, parts, split_authority, split_once};
+use querystring_engine::include::Sequel;
 
 const MOST_REDIRECTS: usize = 5;
 
@@ -37,6 +39,9 @@ pub(super) struct Page {
     pub(super) lifetime: u64,
     /// Whether a redirect on the way could not be stored, so that each visitor reaches the origin.
     pub(super) has_uncached_step: bool,
+    varies_by_browser: bool,
+    /// Whether the last response does.
+    sets_cookie: bool,
     pub(super) cache_control: Vec<u8>,
     /// The other headers that matter, one a line.
     pub(super) head: Vec<u8>,
@@ -47,40 +52,49 @@ pub(super) struct Page {
 
 /// With no filter on the way.
 pub(super) fn visit_plainly(origin: &mut Origin, host: &[u8], url: &[u8]) -> Result<Page> {
-    visit(origin, host, url, |_, to| (to.into(), false))
+    visit(origin, host, [url; 2], None)
 }
 
-/// `next` gets a URL and where it redirects to, and says what the origin is then asked for, and whether that
-/// happens within one fetch.
+/// The visitor sends the first URL, and the origin is asked for the second. `changer` is the filter on the way.
 pub(super) fn visit(
     origin: &mut Origin,
     host: &[u8],
-    start: &[u8],
-    next: impl Fn(&[u8], &[u8]) -> (Vec<u8>, bool),
+    [sent, start]: [&[u8]; 2],
+    changer: Option<&Changer>,
 ) -> Result<Page> {
-    let (mut url, mut asked, mut cookies, mut first_location) =
-        (start.to_vec(), Vec::new(), BTreeSet::new(), None);
-    let (mut cookie_values, mut has_uncached_step) = (BTreeSet::new(), false);
+    let (mut sent, mut url, mut earlier) = (sent.to_vec(), start.to_vec(), Vec::new());
+    let (mut cookies, mut cookie_values) = (BTreeSet::new(), BTreeSet::new());
+    let (mut first_location, mut has_uncached_step) = (None, false);
     loop {
         let response = origin.get(host, &url)?;
+        first_location.get_or_insert_with(|| response.redirect().unwrap_or_default().to_vec());
+        let sets_cookie = response.values("set-cookie").next().is_some();
+        let sequel = changer
+            .zip(response.redirect())
+            .and_then(|(changer, written)| changer.sequel(host, [&sent, &url], written, sets_cookie));
+        if let Some(sequel) = sequel {
+            has_uncached_step |= sequel == Sequel::AsSent && response.lifetime() == 0;
+            url = if let Sequel::Follow(spelling) = sequel { spelling } else { sent.clone() };
+            continue;
+        }
         cookies
             .extend(response.values("set-cookie").map(|cookie| before(cookie, b'=').trim_ascii().to_vec()));
         cookie_values.extend(response.values("set-cookie").map(|cookie| before(cookie, b';').to_vec()));
-        first_location.get_or_insert_with(|| response.redirect().unwrap_or_default().to_vec());
-        asked.push(url.clone());
+        earlier.push(sent.clone());
         let end = match response.redirect().map(|written| (written, Location::on_host(written, host, &url))) {
             None => End::Arrived,
             Some((written, None)) => End::Elsewhere(written.into()),
-            Some((_, Some(location))) => match next(&url, location.target()) {
-                (again, _) if asked.contains(&again) || asked.len() > MOST_REDIRECTS => {
-                    End::Loop(location.target().into())
-                }
-                (new, is_followed) => {
-                    has_uncached_step |= !is_followed && response.lifetime() == 0;
-                    url = new;
+            Some((_, Some(location))) => {
+                sent = location.target().into();
+                let next = changer.map_or_else(|| sent.clone(), |changer| changer.site.key(host, &sent));
+                if earlier.contains(&sent) || earlier.len() > MOST_REDIRECTS {
+                    End::Loop(sent.clone())
+                } else {
+                    has_uncached_step |= response.lifetime() == 0;
+                    url = next;
                     continue;
                 }
-            },
+            }
         };
         return Ok(Page {
             urls: [start.into(), url],
@@ -89,6 +103,8 @@ pub(super) fn visit(
             cookie_values: cookie_values.into_iter().collect::<Vec<_>>().join(&b'\n'),
             lifetime: response.lifetime(),
             has_uncached_step,
+            varies_by_browser: response.items("vary").iter().any(|name| name == b"user-agent"),
+            sets_cookie,
             cache_control: response.items("cache-control").join(&b", "[..]),
             head: head(&response),
             first_location: first_location.unwrap_or_default(),
@@ -112,6 +128,15 @@ fn head(response: &Response) -> Vec<u8> {
 }
 
 impl Page {
+    pub(super) fn why_unshared(&self) -> Option<&'static str> {
+        let causes = [
+            (self.sets_cookie, "Set-Cookie"),
+            (self.lifetime == 0, "private or no lifetime"),
+            (self.varies_by_browser, "Vary: User-Agent"),
+        ];
+        causes.into_iter().find_map(|(applies, cause)| (applies && self.status == 200).then_some(cause))
+    }
+
     fn path(&self) -> &[u8] {
         before(before(&self.urls[0], b'?'), b'#')
     }

@@ -11,6 +11,7 @@ use super::coverage::{Coverage, Untried};
 use super::finding::{Finding, Outcome};
 use super::mend;
 use crate::json::{self, text};
+use crate::refusals::Refusals;
 use crate::site::Plan;
 
 const MOST_LISTED: usize = 20;
@@ -29,18 +30,29 @@ pub(super) struct Checked {
     /// Why it cannot tell, beyond single URLs and changes.
     pub(super) doubt: Option<&'static str>,
     pub(super) requests: u64,
+    pub(super) refusals: Refusals,
+    pub(super) accepts_limits: bool,
 }
 
 impl Checked {
     pub(super) fn verdict(&self) -> Verdict {
         let has = |test: fn(Outcome) -> bool| self.findings.iter().any(|finding| test(finding.outcome));
-        if has(Outcome::is_harmful) {
+        if has(Outcome::is_harmful) || self.refusals.are_real() && !self.accepts_limits {
             Verdict::Differs
         } else if has(Outcome::is_in_doubt) || !self.coverage.untried.is_empty() || self.doubt.is_some() {
             Verdict::CouldNotTell
         } else {
             Verdict::Safe
         }
+    }
+
+    /// How many pages no cache can share, for each cause.
+    fn unshared(&self) -> BTreeMap<&'static str, usize> {
+        let mut causes = BTreeMap::new();
+        for cause in self.findings.iter().filter_map(|finding| finding.unshared) {
+            *causes.entry(cause).or_default() += 1;
+        }
+        causes
     }
 
     fn counts(&self) -> impl Iterator<Item = (&'static str, usize)> {
@@ -121,6 +133,13 @@ impl Checked {
             .collect();
         writeln!(out, "Requests: {}. URLs: {}{}.", self.requests, self.findings.len(), counts.concat())?;
         self.write_coverage(out)?;
+        for (cause, pages) in self.unshared() {
+            writeln!(
+                out,
+                "Pages that visitors cannot share, for {cause}: {pages}. No filter will make them hit."
+            )?;
+        }
+        self.refusals.write(&self.plan.policy, out)?;
         match self.verdict() {
             Verdict::Safe
                 if self
@@ -131,6 +150,9 @@ impl Checked {
                 writeln!(out, "No difference, but for those above that are meant.")
             }
             Verdict::Safe => writeln!(out, "No difference: the filter changed none of these pages."),
+            Verdict::Differs if !self.findings.iter().any(|finding| finding.outcome.is_harmful()) => {
+                writeln!(out, "The limits refuse logged requests. If that is meant, give --accept limits.")
+            }
             Verdict::Differs => writeln!(
                 out,
                 "The filter changes pages. Do not deploy it as it is; --accept lets a known difference pass."
@@ -171,6 +193,8 @@ impl Checked {
             "outcomes": self.counts().collect::<Value>(),
             "urls": self.findings.iter().map(finding).collect::<Value>(),
             "untried": self.coverage.untried.iter().map(untried_as_json).collect::<Value>(),
+            "limits": self.refusals.as_json(&self.plan.policy),
+            "unshared": self.unshared(),
             "skipped": self.coverage.skipped,
             "coverage": {
                 "requests": self.coverage.requests,

@@ -11,7 +11,10 @@ use super::changes::{Change, Changer};
 use super::origin::is_sendable;
 use crate::bytes::before;
 use crate::logs::Request;
+use crate::names::marks_version;
+use crate::refusals::Refusals;
 use crate::shape;
+use querystring_engine::policy::Cause;
 
 /// Finding the change at fault takes requests for each, and a URL with more is a scanner's.
 const MOST_CHANGES_IN_A_URL: usize = 40;
@@ -50,6 +53,7 @@ pub(super) struct Sampler {
     buffer: Buffer,
     /// The host and the URL of the first pages, on different paths.
     pub(super) controls: Vec<[Vec<u8>; 2]>,
+    pub(super) refusals: Refusals,
     pub(super) requests: u64,
     pub(super) changed: u64,
     /// Requests that the filter changes, and that cannot be checked.
@@ -80,10 +84,13 @@ impl Sampler {
     /// `host` is the one that the origin would be asked with.
     pub(super) fn add(&mut self, request: Request<'_>, host: &[u8], changer: &Changer) {
         let (seed, url) = (xxh3_64(host), request.url);
-        let [id, key] = [
-            xxh3_64_with_seed(url, seed),
-            changer.site.with_key(host, url, &mut self.buffer, |key| xxh3_64_with_seed(key, seed)),
-        ];
+        let id = xxh3_64_with_seed(url, seed);
+        let key = changer.site.with_key(host, url, &mut self.buffer, |key, filter| {
+            if let Some(filter) = filter {
+                self.refusals.add(filter, key);
+            }
+            xxh3_64_with_seed(key, seed)
+        });
         self.buffer.warnings.clear();
         self.requests += 1;
         if let Some(size) = request
@@ -182,6 +189,17 @@ impl Sampler {
             requests,
             has_failed: false,
         }))
+    }
+
+    pub(super) fn dropped_versions(&self) -> impl Iterator<Item = &[u8]> {
+        let dropped =
+            self.traffic().flat_map(|part| part.changes).filter(|change| change.cause == Cause::Criteria);
+        dropped
+            .map(|change| &change.name[..])
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .filter(|name| marks_version(name))
+            .take(10)
     }
 
     /// Whether a change on a shape of path has so many requests that it must be tried there.

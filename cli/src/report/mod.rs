@@ -1,24 +1,11 @@
 //! `querystring report`: what splits the cache in a log, and what a filter would gain.
 
-mod comparisons;
-mod distinct;
-mod doubles;
+mod advice;
+mod counts;
+mod evidence;
 mod findings;
-mod floods;
-mod groups;
-mod json;
-mod key_sample;
-mod keys;
-mod leftovers;
-mod names;
-mod parameters;
-mod sample;
-mod savings;
-mod snippet;
-mod table;
+mod output;
 mod tally;
-mod text;
-mod verdict;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -30,13 +17,15 @@ use querystring_engine::Quoted;
 use crate::arguments::Reporting;
 use crate::interrupt;
 use crate::messages::complain;
+use crate::vcl::Need;
+use output::{json, text};
 use tally::Tally;
 
 /// The exit status under `--fail-above`.
 const SPLITS_KEYS: u8 = 3;
 
 pub(crate) fn run(arguments: &Reporting, status: &mut ExitCode, out: &mut impl Write) -> Result<()> {
-    let mut tally = Tally::new(arguments.filter.given()?, arguments.host.as_deref())?;
+    let mut tally = Tally::new(arguments.filter.given(Need::Nothing)?, arguments.host.as_deref())?;
     let lines = tally.read(&arguments.logs)?;
     // For a pipe, Ctrl-C is the usual end.
     if lines.is_interrupted && !arguments.logs.has_standard_input() {

@@ -9,66 +9,69 @@ use querystring_engine::policy::Policy;
 use querystring_engine::{Buffer, Filter, FilterBuilder, Mode, Url};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::distinct::Count;
+use super::advice::floods::{Survey, survey};
+use super::advice::savings::{proposals, tried};
+use super::advice::snippet::Snippet;
+use super::advice::trial::Trial;
+use super::counts::distinct::Count;
+use super::counts::groups::{Figures, Groups, Row};
+use super::counts::keys::Keys;
+use super::counts::leftovers::{Kept, Leftovers};
+use super::counts::parameters::{Cost, Parameters};
+use super::evidence::sample::Sample;
+use super::evidence::spelling::Spelling;
+use super::evidence::verdict::{Verdict, Verdicts};
 use super::findings::{Findings, Parameter, Report, share};
-use super::floods::{Survey, survey};
-use super::groups::{Figures, Groups, Row};
-use super::keys::Keys;
-use super::leftovers::{Kept, Leftovers};
-use super::names::Names;
-use super::parameters::{Cost, Parameters};
-use super::sample::Sample;
-use super::savings::{beyond, savings};
-use super::snippet::Snippet;
-use super::verdict::{Verdict, Verdicts};
 use crate::logs::{self, Batch, LogArguments, Summary};
 use crate::messages::warn;
+use crate::names::tracker;
 use crate::site::{Plan, sorting};
 
 const MOST_SPLITTERS: usize = 20;
+const MOST_TRIED: usize = 100;
 
-pub(super) struct Tally {
+pub(crate) struct Tally {
     is_filter_given: bool,
     needs_host: bool,
     snippet: Snippet,
-    policy: Policy,
+    plan: Plan,
     keys: Keys,
     sorting: Filter,
     buffer: Buffer,
     /// Has the keys with sorting alone.
     parameters: Parameters,
-    names: Names,
+    spelling: Spelling,
     sample: Sample,
 }
 
 impl Tally {
-    pub(super) fn new(given: Option<Plan>, host: Option<&str>) -> Result<Self> {
+    pub(crate) fn new(given: Option<Plan>, host: Option<&str>) -> Result<Self> {
         let is_filter_given = given.is_some();
-        let plan = given.unwrap_or_else(|| Plan::starter(false, 1));
+        let plan = given.unwrap_or_else(|| Plan::starter("qf"));
         Ok(Self {
             is_filter_given,
             needs_host: host.is_none() && plan.goes_by_host(),
             snippet: Snippet::new(&plan)?,
-            policy: plan.policy.clone(),
+            plan: plan.clone(),
             keys: Keys::new(plan, host.unwrap_or_default())?,
             sorting: FilterBuilder::new(sorting()).build()?,
             buffer: Buffer::default(),
             parameters: Parameters::default(),
-            names: Names::new()?,
+            spelling: Spelling::new()?,
             sample: Sample::default(),
         })
     }
 
     /// Two threads share the work, most of which is waiting for memory.
-    pub(super) fn read(&mut self, logs: &LogArguments) -> Result<Summary> {
-        let Self { keys, sorting, buffer, parameters, names, sample, .. } = self;
+    pub(crate) fn read(&mut self, logs: &LogArguments) -> Result<Summary> {
+        let Self { keys, sorting, buffer, parameters, spelling, sample, .. } = self;
         let (sender, receiver) = mpsc::sync_channel::<Arc<Batch>>(64);
         thread::scope(|scope| {
             scope.spawn(|| {
                 for batch in receiver {
                     for request in batch.requests() {
                         keys.add(request);
-                        sample.add(request, names.plain_url(request.url));
+                        sample.add(request, spelling.plain_url(request.url));
                     }
                 }
             });
@@ -86,8 +89,8 @@ impl Tally {
     }
 
     /// `logs` is how a shell would name the logs.
-    pub(super) fn finish(self, lines: Summary, top: usize, logs: &str) -> Result<Report> {
-        let Self { keys, parameters, mut names, sample, .. } = self;
+    pub(crate) fn finish(self, lines: Summary, top: usize, logs: &str) -> Result<Report> {
+        let Self { keys, parameters, mut spelling, sample, .. } = self;
         if let Some(warning) = &keys.first_warning {
             warn(warning);
         }
@@ -107,26 +110,26 @@ impl Tally {
         let mut total = Figures::default();
         keys.by_filter.iter().for_each(|&figures| total += figures);
         let groups =
-            [by_filter(&self.policy, &keys.by_filter), keys.by_shape.merged_rows(), keys.by_host.rows()];
+            [by_filter(&self.plan.policy, &keys.by_filter), keys.by_shape.merged_rows(), keys.by_host.rows()];
         // The large tables go before the verdicts need memory.
-        let (leftovers, key_sample) = keys.into_samples();
+        let (leftovers, urls, refusals) = keys.into_samples();
         let costs = parameters.costs();
 
-        let verdicts = Verdicts::new(&sample, |name| names.tracker(name).is_some());
-        let parameters = judged(costs, &verdicts, &leftovers, &mut names);
-        let changes_page =
-            |name: &[u8]| verdicts.of(name, names.tracker(name).is_some(), 0).0 == Verdict::ChangesPage;
-        let (mut savings, Survey { floods, crawls, sets }) =
-            (savings(&sample, changes_page)?, survey(&key_sample));
-        if !self.snippet.is_new {
-            savings = beyond(&self.policy, &key_sample, savings.into_iter().map(|saving| saving.rule));
-        }
-        savings.extend(beyond(&self.policy, &key_sample, sets.into_iter()));
+        let verdicts = Verdicts::new(&sample, |name| tracker(name).is_some());
+        let mut parameters = judged(costs, &verdicts, &leftovers, &mut spelling);
+        try_dropping(&self.plan, &Trial::new(self.plan.clone(), &urls)?, parameters.iter_mut().take(top));
+
+        let mut snippet = self.snippet;
+        let trial = snippet.drop_trackers(&parameters, &urls)?;
+        let verdict = |name: &[u8]| verdicts.of(name, tracker(name).is_some(), 0).0;
+        let Survey { floods, crawls, sets } = survey(&trial);
+        let rules = proposals(&sample, |name| verdict(name) == Verdict::ChangesPage)?;
+        let savings = tried(&trial, rules.into_iter().chain(sets));
 
         let merged_today = parameters.iter().filter_map(|own| Some((own.name.clone(), own.merged_today?)));
-        let dropped = leftovers.dropped().into_iter().filter(|(_, name, _)| names.tracker(name).is_none());
+        let dropped = leftovers.dropped().into_iter().filter(|(_, name, _)| tracker(name).is_none());
         let dropped = dropped
-            .map(|(filter, name, count)| (self.policy.filters[filter].name.clone(), name.into(), count));
+            .map(|(filter, name, count)| (self.plan.policy.filters[filter].name.clone(), name.into(), count));
         let mut report = Report {
             lines,
             hosts,
@@ -142,11 +145,28 @@ impl Tally {
             has_forgotten_names,
             is_evidence_sampled: sample.is_partial,
             vcl: String::new(),
-            placing: self.snippet.placing,
+            placing: snippet.placing,
+            policy: self.plan.policy.clone(),
+            refusals,
         };
-        report.vcl = self.snippet.vcl(&report.findings, top, logs);
+        report.vcl = snippet.vcl(&trial, &report.findings, top, logs);
         report.findings.parameters.truncate(top);
         Ok(report)
+    }
+}
+
+fn try_dropping<'a>(plan: &Plan, trial: &Trial<'_>, parameters: impl Iterator<Item = &'a mut Parameter>) {
+    for parameter in parameters.filter(|parameter| !parameter.is_cut).take(MOST_TRIED) {
+        let drop = |policy: &mut Policy| {
+            for &place in &parameter.kept_by {
+                policy.filters[place].rules.push(plan.advised(place).dropping(&parameter.name));
+            }
+        };
+        parameter.saved_beyond_filter = if parameter.kept_by.is_empty() {
+            Some(Count::default())
+        } else {
+            trial.merges(drop).map(|merges| merges.keys_saved)
+        };
     }
 }
 
@@ -160,13 +180,18 @@ fn by_filter(policy: &Policy, figures: &[Figures]) -> Vec<Row> {
 }
 
 /// The costliest first.
-fn judged(costs: Vec<Cost>, verdicts: &Verdicts, leftovers: &Leftovers, names: &mut Names) -> Vec<Parameter> {
+fn judged(
+    costs: Vec<Cost>,
+    verdicts: &Verdicts,
+    leftovers: &Leftovers,
+    spelling: &mut Spelling,
+) -> Vec<Parameter> {
     let judge = |Cost { name, is_cut, requests, values, keys_saved }| {
-        let plain = names.plain_name(&name);
-        let (verdict, evidence) = verdicts.of(&plain, names.tracker(&plain).is_some(), requests);
+        let plain = spelling.plain_name(&name);
+        let (verdict, evidence) = verdicts.of(&plain, tracker(&plain).is_some(), requests);
         let kept = leftovers.kept(&name).or_else(|| leftovers.kept(&plain));
         Parameter {
-            tracker: names.tracker(&name),
+            tracker: tracker(&name),
             kept_by: kept.map(|kept| kept.filters.clone()).unwrap_or_default(),
             keys_with: kept.map_or(0, |kept| kept.keys),
             merged_today: kept.filter(|_| verdict != Verdict::ChangesPage).and_then(Kept::merged_today),
@@ -175,6 +200,7 @@ fn judged(costs: Vec<Cost>, verdicts: &Verdicts, leftovers: &Leftovers, names: &
             requests,
             values,
             keys_saved,
+            saved_beyond_filter: None,
             verdict,
             evidence,
         }

@@ -4,7 +4,7 @@
 use std::ops::Deref;
 
 use super::keys::path;
-use super::redirect::only_respells;
+use super::redirect::is_followed;
 use super::task::{Backend, Note, Text, is_get_or_head, is_redirect};
 use crate::filter::Filter;
 use crate::no_vary_search::NoVarySearch;
@@ -117,8 +117,7 @@ impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
         if may_follow
             && let Some(written) = backend.location()
             && let Some(location) = Location::on_host(written, backend.host().bytes(), first.bytes())
-            && only_respells(&location)
-            && self.routes.leads_back(route, &location, false)
+            && is_followed(self.routes, route, &location)
             && let Some(spelling) = backend.store(location.target())
             && let Some(settings) = backend.prepare_retry()
         {

@@ -56,5 +56,6 @@ mod visit;
 
 pub use account::Account;
 pub use fetch::{Fetch, FetchEvent, FetchNext};
+pub use redirect::Sequel;
 pub use state::{Event, Next, Replay, Visit};
 pub use task::{Backend, Client, Head, Missed, Note, Reply, Round, Tally, Task, Text};

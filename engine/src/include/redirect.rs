@@ -9,9 +9,47 @@ use crate::query::escape;
 use crate::query::url::Url;
 use crate::routes::{Location, Route, Routes};
 
+/// What the include does about a redirect, in place of delivering it. This is for `querystring check`.
+#[derive(PartialEq, Eq)]
+pub enum Sequel {
+    /// It fetches this spelling.
+    Follow(Vec<u8>),
+    /// It replays the request as sent.
+    AsSent,
+}
+
+impl Sequel {
+    /// For a site whose rules change no URL.
+    pub fn of<F: Deref<Target = Filter>>(
+        routes: &Routes<F>,
+        route: &Route<F>,
+        host: &[u8],
+        [sent, fetched]: [&[u8]; 2],
+        written: &[u8],
+        sets_cookie: bool,
+    ) -> Option<Self> {
+        let key = route.result(Route::key, sent);
+        let followed = Location::on_host(written, host, fetched)
+            .filter(|location| fetched == key && !sets_cookie && is_followed(routes, route, location));
+        followed.map(|location| Self::Follow(location.target().into())).or_else(|| {
+            let location = Location::new(written, host, sent).filter(|_| fetched != sent && key != sent)?;
+            depends_on_spelling(route, &location, [&key; 2], sets_cookie).then_some(Self::AsSent)
+        })
+    }
+}
+
+/// Whether a fetch goes on to `location`, which has what it asked for as its base.
+pub(super) fn is_followed<F: Deref<Target = Filter>>(
+    routes: &Routes<F>,
+    route: &Route<F>,
+    location: &Location<'_>,
+) -> bool {
+    only_respells(location) && routes.leads_back(route, location, false)
+}
+
 /// Whether `location` asks for nothing but another spelling of its base: it has the same path but for escapes, and no
 /// parameter that the base lacks.
-pub(super) fn only_respells(location: &Location<'_>) -> bool {
+fn only_respells(location: &Location<'_>) -> bool {
     let decoded = |part: &[u8]| escape::decoded(part).collect::<Vec<u8>>();
     let pairs = |url: Url<'_>| {
         let params = url.params().filter(|param| !param.bytes.is_empty());

@@ -23,6 +23,9 @@ const HARMLESS: [&[&str]; 13] = [
     &["false"],
 ];
 
+/// Stands among the headers for what the `cookie` module holds.
+const COOKIE_JAR: &str = "cookie.";
+
 fn header(tokens: &[Token]) -> Option<&str> {
     after(tokens, &["req", "http"])?.get(1)?.word()
 }
@@ -33,6 +36,11 @@ fn hashed(statement: &[Token]) -> Option<&[Token]> {
 
 /// The header that a statement sets, and to what.
 fn assignment(statement: &[Token]) -> Option<(&str, &[Token])> {
+    if let Some(arguments) =
+        after(statement, &["cookie", "parse"]).or_else(|| after(statement, &["cookie", "set"]))
+    {
+        return Some((COOKIE_JAR, arguments));
+    }
     let target = after(statement, &["set"])?;
     Some((header(target)?, target.split_at(target.iter().position(|token| token.is(b'='))? + 1).1))
 }
@@ -41,6 +49,7 @@ fn may_hold_url(expression: &[Token], tainted: &HashSet<&str>) -> bool {
     let is_name = |rest: &&[Token]| rest[0].word().is_some_and(|word| word.starts_with(char::is_alphabetic));
     suffixes(expression).filter(is_name).any(|rest| match header(rest) {
         Some(name) => tainted.contains(name),
+        None if after(rest, &["cookie"]).is_some() => tainted.contains(COOKIE_JAR),
         None => !HARMLESS.iter().any(|name| after(rest, name).is_some()),
     })
 }

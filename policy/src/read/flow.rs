@@ -52,6 +52,8 @@ pub(super) struct Step<'a> {
     pub(super) statement: &'a [Token],
     pub(super) is_conditional: bool,
     pub(super) follows_return: bool,
+    /// The place of the step that opens its innermost block.
+    pub(super) opener: Option<usize>,
 }
 
 impl Step<'_> {
@@ -79,6 +81,7 @@ struct Walk<'a> {
     visited: HashSet<&'a str>,
     steps: Vec<Step<'a>>,
     has_returned: bool,
+    openers: Vec<Option<usize>>,
 }
 
 impl<'a> Walk<'a> {
@@ -94,6 +97,7 @@ impl<'a> Walk<'a> {
                     statement,
                     is_conditional: is_conditional || blocks > 0,
                     follows_return: self.has_returned,
+                    opener: self.openers.last().copied().flatten(),
                 };
                 self.steps.extend((!statement.is_empty()).then_some(step));
                 match (statement.first().and_then(Token::word), statement.get(1)) {
@@ -103,6 +107,15 @@ impl<'a> Walk<'a> {
                         self.subroutine(callee.word().unwrap_or_default(), step.is_conditional, depth + 1);
                     }
                     _ => {}
+                }
+                if last.is(b'{') {
+                    self.openers.push(if statement.is_empty() {
+                        step.opener
+                    } else {
+                        Some(self.steps.len() - 1)
+                    });
+                } else if last.is(b'}') {
+                    self.openers.pop();
                 }
                 blocks += isize::from(last.is(b'{')) - isize::from(last.is(b'}'));
             }

@@ -26,6 +26,8 @@ pub struct Files<'a> {
     pub vcl_path_name: &'a str,
     /// The names and values of what `std.getenv` is known to give.
     pub environment: &'a [(String, String)],
+    /// The absolute path of the folder that stands for `/`.
+    pub root: Option<&'a Path>,
     /// Gives the text of a file.
     pub decode: fn(File) -> io::Result<Box<dyn Read>>,
 }
@@ -35,9 +37,16 @@ impl Default for Files<'_> {
         Self {
             vcl_path: &[],
             environment: &[],
+            root: None,
             vcl_path_name: "an absolute path",
             decode: |file| Ok(Box::new(file)),
         }
+    }
+}
+
+impl Files<'_> {
+    fn under_root(&self, path: &Path) -> PathBuf {
+        self.root.zip(path.strip_prefix("/").ok()).map_or_else(|| path.into(), |(root, rest)| root.join(rest))
     }
 }
 
@@ -58,7 +67,23 @@ pub(super) fn read(main: &Path, how: &Files<'_>) -> Result<Vec<Token>> {
     reader.expand(main, &source)?;
     check_brackets(&reader.tokens)?;
     fold_case(&mut reader.tokens);
-    Ok(with_environment(with_preamble(reader.tokens)?, how.environment))
+    let mut tokens = with_environment(with_preamble(reader.tokens)?, how.environment);
+    move_list_files(&mut tokens, how);
+    Ok(tokens)
+}
+
+/// The first string after `add_file` is the start of its path.
+fn move_list_files(tokens: &mut [Token], how: &Files<'_>) {
+    let mut is_next = false;
+    for token in tokens.iter_mut() {
+        is_next = is_next && !token.is(b';') || token.word() == Some("add_file");
+        if let Kind::Text(path) = &mut token.kind
+            && std::mem::take(&mut is_next)
+            && let (Some(root), true) = (how.root, path.starts_with(b"/"))
+        {
+            *path = [root.as_os_str().as_bytes(), path].concat().into();
+        }
+    }
 }
 
 /// A file with no version line is for another to include, which may hold the import and the include in its place.
@@ -175,12 +200,12 @@ impl Reader<'_> {
 
     fn find(&self, includer: &Path, name: &[u8]) -> Result<PathBuf> {
         let name = Path::new(OsStr::from_bytes(name));
-        if let Some(path) = anchored(includer, name) {
+        if let Some(path) = anchored(includer, &self.how.under_root(name)) {
             return Ok(path);
         }
         let Files { vcl_path, vcl_path_name, .. } = *self.how;
-        let usual = [folder_of(self.main), VARNISH_VCL_PATH[0].as_ref(), VARNISH_VCL_PATH[1].as_ref()]
-            .map(PathBuf::from);
+        let [first, second] = VARNISH_VCL_PATH.map(|folder| self.how.under_root(folder.as_ref()));
+        let usual = [folder_of(self.main).into(), first, second];
         let folders = if vcl_path.is_empty() { &usual } else { vcl_path };
         let mut found = folders.iter().map(|folder| folder.join(name)).filter(|path| path.is_file());
         let Some(first) = found.next() else {

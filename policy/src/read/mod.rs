@@ -2,6 +2,7 @@
 
 mod exactness;
 mod flow;
+mod hazards;
 mod includes;
 mod init;
 mod load;
@@ -123,6 +124,11 @@ impl Vcl {
     /// Where else `varnishd` may come to another key. `goes_by_host` says whether some route does.
     pub fn doubts(&self, goes_by_host: bool) -> Vec<String> {
         exactness::doubts(&self.tokens, goes_by_host, &self.filters())
+    }
+
+    /// The site's own rules that the include can upset, under this policy of it.
+    pub fn hazards(&self, policy: &Policy) -> Result<Vec<String>> {
+        hazards::warnings(&self.tokens, policy)
     }
 
     /// A name that starts so, and that no word of it starts with.

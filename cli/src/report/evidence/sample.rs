@@ -27,7 +27,7 @@ const IMAGE_ENDINGS: [&[u8]; 6] = [b".jpg", b".jpeg", b".png", b".gif", b".webp"
 
 /// The sizes that one page was seen to have.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Size {
+pub(crate) enum Size {
     #[default]
     Unknown,
     Once(u64),
@@ -36,11 +36,11 @@ pub(super) enum Size {
 }
 
 impl Size {
-    pub(super) fn value(self) -> Option<u64> {
+    pub(crate) fn value(self) -> Option<u64> {
         if let Self::Once(size) | Self::Steady(size) = self { Some(size) } else { None }
     }
 
-    pub(super) fn and(self, other: Self) -> Self {
+    pub(crate) fn and(self, other: Self) -> Self {
         match (self, other, self.value().filter(|&size| other.value() == Some(size))) {
             (Self::Unknown, only, _) | (only, Self::Unknown, _) => only,
             (.., Some(size)) => Self::Steady(size),
@@ -51,51 +51,56 @@ impl Size {
 
 /// The hash of a name, and that of the name with all its values.
 #[derive(Clone, Copy)]
-pub(super) struct Param {
-    pub(super) name: u64,
-    pub(super) whole: u64,
+pub(crate) struct Param {
+    pub(crate) name: u64,
+    pub(crate) whole: u64,
 }
 
-pub(super) struct Page {
+pub(crate) struct Page {
     /// The hash of the host and the path.
-    pub(super) path: u64,
+    pub(crate) path: u64,
     params: Range<usize>,
     /// Where its host and path are in [`Sample::paths`], unless they are plainly tidy.
-    pub(super) untidy: Option<usize>,
+    pub(crate) untidy: Option<usize>,
     /// Where some name has a capital, the hash of its query with the names in lower case, in any order.
-    pub(super) folded_query: Option<u64>,
-    pub(super) requests: u64,
-    pub(super) size: Size,
+    pub(crate) folded_query: Option<u64>,
+    pub(crate) requests: u64,
+    pub(crate) size: Size,
     /// Whether some request for it did not fail.
-    pub(super) exists: bool,
+    pub(crate) exists: bool,
 }
 
-pub(super) struct Name {
-    pub(super) text: Box<[u8]>,
+pub(crate) struct Name {
+    pub(crate) text: Box<[u8]>,
     urls: u64,
     /// Its first values, each by the `whole` of a parameter that has it alone.
-    pub(super) values: IntMap<u64, Box<[u8]>>,
+    pub(crate) values: IntMap<u64, Box<[u8]>>,
     /// In how many URLs it is a whole number that looks like a size, by its name or by an image's path.
-    pub(super) as_size: u64,
+    pub(crate) as_size: u64,
+    on_assets: u64,
 }
 
 impl Name {
-    pub(super) fn is_a_size(&self) -> bool {
+    pub(crate) fn is_on_assets(&self) -> bool {
+        self.on_assets * 2 >= self.urls
+    }
+
+    pub(crate) fn is_a_size(&self) -> bool {
         self.as_size * 10 >= self.urls * 9
     }
 }
 
-pub(super) fn whole<'a>(namesakes: impl Iterator<Item = &'a u64>) -> u64 {
+pub(crate) fn whole<'a>(namesakes: impl Iterator<Item = &'a u64>) -> u64 {
     namesakes.fold(0, |hash, param| xxh3_64_with_seed(&param.to_le_bytes(), hash))
 }
 
 #[derive(Default)]
-pub(super) struct Sample {
+pub(crate) struct Sample {
     pages: IntMap<u64, Page>,
     params: Vec<Param>,
-    pub(super) names: IntMap<u64, Name>,
-    pub(super) paths: Vec<(u64, Box<[u8]>)>,
-    pub(super) is_partial: bool,
+    pub(crate) names: IntMap<u64, Name>,
+    pub(crate) paths: Vec<(u64, Box<[u8]>)>,
+    pub(crate) is_partial: bool,
     scratch: Vec<Param>,
 }
 
@@ -105,7 +110,7 @@ fn name_of(param: &[u8]) -> &[u8] {
 
 impl Sample {
     /// `url` is the request's, in its plain spelling.
-    pub(super) fn add(&mut self, request: Request<'_>, url: &[u8]) {
+    pub(crate) fn add(&mut self, request: Request<'_>, url: &[u8]) {
         let host = xxh3_64(request.host);
         let key = xxh3_64_with_seed(url, host);
         if !self.pages.contains_key(&key) {
@@ -136,6 +141,7 @@ impl Sample {
         self.scratch.clear();
         let (path, mut folded, mut has_capital) = (before(url, b'?'), 0_u64, false);
         let is_image = IMAGE_ENDINGS.iter().any(|ending| path.ends_with(ending));
+        let is_asset = path.ends_with(b".js") || path.ends_with(b".css");
         for param in parts(url).skip(1) {
             let (text, value) = split_once(param, b'=').unwrap_or((param, b""));
             let (name, own) = (xxh3_64(text), xxh3_64(param));
@@ -144,9 +150,11 @@ impl Sample {
                 urls: 0,
                 values: IntMap::default(),
                 as_size: 0,
+                on_assets: 0,
             };
             let known = self.names.entry(name).or_insert_with(new);
             known.urls += 1;
+            known.on_assets += u64::from(is_asset);
             // A version or a time has more digits than any size.
             let is_number = (1..=5).contains(&value.len()) && value.iter().all(u8::is_ascii_digit);
             known.as_size +=
@@ -190,7 +198,7 @@ impl Sample {
     }
 
     /// Each page, with one parameter for each name.
-    pub(super) fn pages(&self) -> impl Iterator<Item = (&Page, &[Param])> {
+    pub(crate) fn pages(&self) -> impl Iterator<Item = (&Page, &[Param])> {
         self.pages.values().map(|page| (page, &self.params[page.params.clone()]))
     }
 }

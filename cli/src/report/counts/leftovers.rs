@@ -22,17 +22,17 @@ const ENOUGH_HITS: u64 = 10;
 
 /// A name in the policy's keys.
 #[derive(Default)]
-pub(super) struct Kept {
-    pub(super) keys: u64,
+pub(crate) struct Kept {
+    pub(crate) keys: u64,
     /// The places of the first filters that keep it.
-    pub(super) filters: Vec<usize>,
+    pub(crate) filters: Vec<usize>,
     /// Of the first requests for each of its values, the hits and the misses.
     first_hits: u64,
     first_misses: u64,
 }
 
 #[derive(Default)]
-pub(super) struct Leftovers {
+pub(crate) struct Leftovers {
     kept: IntMap<u64, Kept>,
     values: Distinct,
     /// By the filter's place and the name.
@@ -42,7 +42,7 @@ pub(super) struct Leftovers {
 
 impl Leftovers {
     /// Hears of the first request for a key, which stands for `weight` keys.
-    pub(super) fn add_key(
+    pub(crate) fn add_key(
         &mut self,
         key: &[u8],
         weight: u64,
@@ -72,7 +72,7 @@ impl Leftovers {
     }
 
     /// Hears of a request that an allow list changes.
-    pub(super) fn add_thinned(&mut self, route: &Route<Handle>, url: &[u8]) {
+    pub(crate) fn add_thinned(&mut self, route: &Route<Handle>, url: &[u8]) {
         if self.asked == MOST_ASKED {
             return;
         }
@@ -87,12 +87,12 @@ impl Leftovers {
         }
     }
 
-    pub(super) fn kept(&self, name: &[u8]) -> Option<&Kept> {
+    pub(crate) fn kept(&self, name: &[u8]) -> Option<&Kept> {
         self.kept.get(&xxh3_64(name))
     }
 
     /// The filter's place, the name and its requests, the commonest first.
-    pub(super) fn dropped(&self) -> Vec<(usize, &[u8], u64)> {
+    pub(crate) fn dropped(&self) -> Vec<(usize, &[u8], u64)> {
         let mut all: Vec<_> =
             self.dropped.iter().map(|((filter, name), &count)| (*filter, &name[..], count)).collect();
         all.sort_by_key(|&(.., requests)| Reverse(requests));
@@ -102,7 +102,7 @@ impl Leftovers {
 
 impl Kept {
     /// How many new values of it were hits, if nearly all were. Today's cache then ignores it.
-    pub(super) fn merged_today(&self) -> Option<u64> {
+    pub(crate) fn merged_today(&self) -> Option<u64> {
         (self.first_hits >= ENOUGH_HITS && self.first_hits >= 2 * self.first_misses)
             .then_some(self.first_hits)
     }

@@ -2,20 +2,24 @@
 //!
 //! A line that is no comment changes a key only by dropping trackers, sorting and repairing.
 
-use std::time::Duration;
-
 use anyhow::Result;
 use querystring_engine::policy::{Definition, Policy, Routing, Rule, Settings, Use};
 use querystring_engine::{Explainer, Fate, Mode, NEWEST_EDITION, Options, Subject, Url};
 use querystring_policy::print;
 
-use super::findings::{Findings, Parameter, Placing};
-use super::floods::{Crawl, Flood};
-use super::names::Tracker;
+use super::crawls::{Crawl, Line};
+use super::floods::Flood;
 use super::savings::Saving;
-use super::verdict::Verdict;
+use super::trial::Trial;
+use super::url_sample::Logged;
 use crate::advice::Advised;
+use crate::names::{Tracker, marks_version};
+use crate::report::counts::distinct::Count;
+use crate::report::evidence::verdict::Verdict;
+use crate::report::findings::{Findings, Parameter, Placing};
 use crate::site::{Plan, Source, Wiring, sorting};
+
+const MOST_ODD_TRACKERS: usize = 20;
 
 /// A filter that advice is for.
 struct Target {
@@ -25,10 +29,12 @@ struct Target {
     only_drops: bool,
 }
 
-pub(super) struct Snippet {
-    pub(super) placing: Placing,
+pub(crate) struct Snippet {
+    pub(crate) placing: Placing,
     /// Whether the one target is created here, in place of the filters that the figures are for.
-    pub(super) is_new: bool,
+    is_new: bool,
+    /// What a site has once it has pasted the lines that are no comments.
+    plan: Plan,
     /// What goes before the advice, and after it.
     opening: Vec<String>,
     closing: Vec<String>,
@@ -64,15 +70,15 @@ impl Target {
         }
     }
 
-    /// Statements that drop these trackers, which the filter leaves in.
-    fn trackers(&self, left: &[&Parameter]) -> Vec<String> {
-        let (advised, mut statements) = (&self.advised, Vec::new());
+    /// Rules that drop these trackers, which the filter leaves in: one that is sure to be safe, and those to look at.
+    fn trackers(&self, left: &[&Parameter]) -> (Option<Rule>, Vec<(Rule, &'static str)>) {
+        let (advised, mut doubtful) = (&self.advised, Vec::new());
         // Under `keep`, an exception would also overrule the trackers that the user allows on purpose.
         if advised.mode == Mode::Drop
             && left.iter().any(|parameter| parameter.tracker == Some(Tracker::InPreset))
         {
-            let preset = advised.statement(&Rule::Tracking { except: false, edition: NEWEST_EDITION.into() });
-            statements.push(format!("# {preset}  # the preset, of which the log has some"));
+            let preset = Rule::Tracking { except: false, edition: NEWEST_EDITION.into() };
+            doubtful.push((preset, "the preset, of which the log has some"));
         }
         let is_plain =
             |name: &[u8]| name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(byte));
@@ -80,17 +86,20 @@ impl Target {
         let others = left.iter().filter(|parameter| parameter.tracker == Some(Tracker::Other));
         let (listed, rest): (Vec<&[u8]>, _) =
             others.map(|own| &*own.name).partition(|name| takes_list && is_plain(name));
-        if !listed.is_empty() {
-            statements.push(advised.statement(&Rule::List { list: listed.join(&b' '), except: false }));
-        }
-        statements.extend(rest.iter().map(|name| format!("# {}  # a tracker", advised.dropping(name))));
-        statements
+        doubtful
+            .extend(rest.iter().take(MOST_ODD_TRACKERS).map(|name| (advised.dropping(name), "a tracker")));
+        ((!listed.is_empty()).then(|| Rule::List { list: listed.join(&b' '), except: false }), doubtful)
+    }
+
+    /// A statement, with what it saves beside it.
+    fn saving(&self, rule: &Rule, trial: &Trial<'_>, place: usize) -> Option<(String, Count)> {
+        Some((self.advised.statement(rule), trial.merges_of(place, std::slice::from_ref(rule))?.keys_saved))
     }
 }
 
 impl Snippet {
     /// `plan` is the one that the figures are for.
-    pub(super) fn new(plan: &Plan) -> Result<Self> {
+    pub(crate) fn new(plan: &Plan) -> Result<Self> {
         let (name, spare_name, keyed) = match &plan.source {
             Source::Vcl { spare_names: [first, second], keyed } => (&first[..], second.clone(), &keyed[..]),
             Source::Flags | Source::Default => ("qf", "allowed".into(), &[][..]),
@@ -100,16 +109,19 @@ impl Snippet {
             let target = |(place, &only_drops): (usize, &bool)| Target::new(plan.advised(place), only_drops);
             let targets = keyed.iter().enumerate().map(target).collect::<Result<_>>()?;
             let (placing, opening, closing) = (Placing::Additions, Vec::new(), Vec::new());
-            return Ok(Self { placing, is_new: false, opening, closing, targets, spare_name, has_routes });
+            return Ok(Self {
+                placing,
+                is_new: false,
+                plan: plan.clone(),
+                opening,
+                closing,
+                targets,
+                spare_name,
+                has_routes,
+            });
         }
         let is_new = !matches!(plan.source, Source::Flags);
-        let mut policy = plan.policy.clone();
-        if is_new {
-            let mut filter = Definition::new(name, Settings { repair: true, ..sorting().into() });
-            filter.rules.push(Rule::Tracking { except: false, edition: NEWEST_EDITION.into() });
-            policy =
-                Policy { filters: vec![filter], routes: vec![Routing::Use(0, Use::everywhere(Mode::Drop))] };
-        }
+        let mut policy = if is_new { Plan::starter(name).policy } else { plan.policy.clone() };
         let (filter, mut mode) = (policy.filters[0].clone(), Mode::Drop);
         if let Routing::Use(_, route) = &mut policy.routes[0] {
             // With no criteria both modes keep everything, and only one still does after an addition.
@@ -124,30 +136,61 @@ impl Snippet {
             targets: vec![Target::new(Advised { filter, mode }, mode == Mode::Drop)?],
             spare_name,
             has_routes: true,
+            plan: Plan { policy, source: Source::Flags, wiring: Wiring::Include },
         })
     }
 
-    /// Trackers are looked for among all parameters, and the rest among the first `top`.
-    pub(super) fn vcl(&self, findings: &Findings, top: usize, logs: &str) -> String {
-        let mut lines = self.opening.clone();
+    /// Adds the lines for the trackers that the filters leave in. The other lines are tried on what comes of that.
+    pub(crate) fn drop_trackers<'a>(
+        &mut self,
+        parameters: &[Parameter],
+        urls: &'a [Logged],
+    ) -> Result<Trial<'a>> {
+        let (mut trial, mut doubtful) = (Trial::new(self.plan.clone(), urls)?, Vec::new());
         for (place, target) in self.targets.iter().enumerate() {
             let is_left = |parameter: &&Parameter| {
                 parameter.verdict == Verdict::Tracking
                     && parameter.evidence.sizes.different == 0
                     && self.keeps(place, parameter)
             };
-            lines.extend(target.trackers(&findings.parameters.iter().filter(is_left).collect::<Vec<_>>()));
+            let (safe, others) = target.trackers(&parameters.iter().filter(is_left).collect::<Vec<_>>());
+            doubtful.extend(others.into_iter().map(|other| (place, other)));
+            if let Some(rule) = safe
+                && let Some((statement, saved)) = target.saving(&rule, &trial, place)
+            {
+                self.opening.push(format!("{statement}  # keys saved: {saved}"));
+                self.plan.policy.filters[place].rules.push(rule);
+                trial = Trial::new(self.plan.clone(), urls)?;
+            }
         }
+        for (place, (rule, what)) in doubtful {
+            let saving = self.targets[place].saving(&rule, &trial, place);
+            self.opening.extend(
+                saving.map(|(statement, saved)| format!("# {statement}  # {what}; keys saved: {saved}")),
+            );
+        }
+        Ok(trial)
+    }
+
+    /// Of the parameters, it looks at the first `top`.
+    pub(crate) fn vcl(&self, trial: &Trial<'_>, findings: &Findings, top: usize, logs: &str) -> String {
+        let mut lines = self.opening.clone();
         let listed =
             findings.parameters.iter().take(top).filter(|own| !own.is_cut && !own.name.contains(&b'#'));
-        let each = |advice: fn(&Self, usize, &Parameter) -> Option<String>| -> Vec<String> {
+        let each = |advice: &dyn Fn(usize, &Parameter) -> Option<String>| -> Vec<String> {
             let places =
                 (0..self.targets.len()).flat_map(|place| listed.clone().map(move |own| (place, own)));
-            places.filter_map(|(place, parameter)| advice(self, place, parameter)).take(2 * top).collect()
+            places.filter_map(|(place, parameter)| advice(place, parameter)).take(2 * top).collect()
         };
         let comments = [
-            ("Sizes differ with these, and the filter drops them:", each(Self::warning)),
-            ("Equal sizes are evidence and not proof. Check each before you drop it:", each(Self::candidate)),
+            (
+                "Sizes differ with these, and the filter drops them:",
+                each(&|place, own| self.warning(place, own)),
+            ),
+            (
+                "Equal sizes are evidence and not proof. Check each before you drop it:",
+                each(&|place, own| self.candidate(trial, place, own)),
+            ),
             (
                 "Rules that would merge more URLs. Check these too:",
                 findings.savings.iter().filter_map(|saving| self.saving(saving)).collect(),
@@ -158,7 +201,7 @@ impl Snippet {
                     .floods
                     .iter()
                     .enumerate()
-                    .flat_map(|(place, flood)| self.allow_list(place, flood))
+                    .flat_map(|(place, flood)| self.allow_list(trial, place, flood))
                     .collect(),
             ),
             (
@@ -196,17 +239,25 @@ impl Snippet {
             .then(|| format!("{}  # sizes that differ: {different}", target.advised.keeping(&parameter.name)))
     }
 
-    fn candidate(&self, place: usize, parameter: &Parameter) -> Option<String> {
-        let has_evidence = parameter.evidence.sizes.same > 0 || parameter.merged_today.is_some();
-        let is_candidate =
-            !matches!(parameter.verdict, Verdict::Tracking | Verdict::ChangesPage) && has_evidence;
-        let (verdict, saved) = (parameter.verdict.name(), parameter.most_saved());
-        let company = if saved == parameter.keys_saved { "" } else { ", with the busters beside it" };
+    fn candidate(&self, trial: &Trial<'_>, place: usize, parameter: &Parameter) -> Option<String> {
+        let Parameter { name, verdict, evidence, .. } = parameter;
+        let is_idle = matches!(verdict, Verdict::SameSize | Verdict::Buster) && evidence.has_equal_sizes();
+        let is_version = marks_version(name) || *verdict == Verdict::SameSize && evidence.is_on_assets;
+        if !is_idle || is_version || !self.keeps(place, parameter) {
+            return None;
+        }
+        // Busters that vary together save nothing alone, so they share the line of the first.
+        let advised = &self.targets[place].advised;
+        let companions =
+            evidence.varies_with.iter().filter(|other| !marks_version(other) && !other.contains(&b'#'));
+        if companions.clone().any(|other| other < name) {
+            return None;
+        }
+        let rules: Vec<Rule> =
+            [name].into_iter().chain(companions).map(|name| advised.dropping(name)).collect();
+        let saved = trial.merges_of(place, &rules)?.keys_saved;
         let today = if parameter.merged_today.is_some() { "; today's cache ignores it" } else { "" };
-        (is_candidate && self.keeps(place, parameter)).then(|| {
-            let statement = self.targets[place].advised.dropping(&parameter.name);
-            format!("{statement}  # {verdict}; keys saved: {saved}{company}{today}")
-        })
+        Some(format!("{}  # {}; keys saved: {saved}{today}", advised.statements(&rules), verdict.name()))
     }
 
     fn saving(&self, Saving { rule, filter, keys_saved, evidence }: &Saving) -> Option<String> {
@@ -214,47 +265,40 @@ impl Snippet {
         Some(format!("{}  # keys saved: {keys_saved}; {evidence}", advised.statement(rule)))
     }
 
-    fn allow_list(&self, place: usize, Flood { paths, keys, real_names }: &Flood) -> Vec<String> {
+    fn allow_list(
+        &self,
+        trial: &Trial<'_>,
+        place: usize,
+        Flood { paths, real_names, .. }: &Flood,
+    ) -> Vec<String> {
         let settings = Settings { repair: true, ..Options { decode: true, ..sorting() }.into() };
         let mut filter = Definition::new(&format!("{}{}", self.spare_name, "_".repeat(place)), settings);
         // An empty list would keep all.
         let (list, mode) =
             if real_names.is_empty() { ("*".into(), Mode::Drop) } else { (real_names.join(" "), Mode::Keep) };
         filter.rules.push(Rule::List { list: list.into(), except: false });
-        let route = Routing::Use(0, Use { paths: paths.clone(), ..Use::everywhere(mode) });
-        let mut lines = print::policy(&Policy { filters: vec![filter], routes: vec![route] });
+        let route = |filter| Routing::Use(filter, Use { paths: paths.clone(), ..Use::everywhere(mode) });
+        let mut lines = print::policy(&Policy { filters: vec![filter.clone()], routes: vec![route(0)] });
+        let merges = trial.merges(|policy| {
+            policy.routes.insert(0, route(policy.filters.len()));
+            policy.filters.push(filter);
+        });
+        let Some(merges) = merges else { return Vec::new() };
         let reach = if crate::shape::is_narrow(paths) { "" } else { ". Narrow its paths first" };
-        lines[2] = format!("{}  # keys with a name that is not used again: {keys}{reach}", lines[2]);
+        lines[2] = format!("{}  # keys saved: {}{reach}", lines[2], merges.keys_saved);
         lines
     }
 
-    fn limits(&self, Crawl { filter, facets, most, refused, rationed, .. }: &Crawl) -> Vec<String> {
-        let place = if self.is_new { Some(0) } else { *filter };
-        let Some(Target { advised, .. }) = place.and_then(|place| self.targets.get(place)) else {
-            return Vec::new();
-        };
+    fn limits(&self, Crawl { filter, cap, ration, .. }: &Crawl) -> Vec<String> {
+        let advised = &self.targets[*filter].advised;
         if advised.filter.rules.iter().any(Rule::is_limit) {
             return Vec::new();
         } else if !self.has_routes {
             return vec![format!("They need the include, and {}.use().", advised.filter.name)];
         }
-        let (list, most) = (facets.join(" ").into_bytes(), (*most).try_into().unwrap_or(i64::MAX));
-        let cap =
-            Rule::LimitParams { list: list.clone(), most, status: 410, uncached: false, dry_run: false };
-        let ration = Rule::LimitMisses {
-            list,
-            misses: 5,
-            per: Duration::from_secs(1),
-            over: 1,
-            uncached: false,
-            dry_run: false,
-        };
-        vec![
-            format!("{}  # requests refused: {refused}", advised.statement(&cap)),
-            format!(
-                "{}  # requests refused: at most {rationed}, by how fast they come",
-                advised.statement(&ration)
-            ),
-        ]
+        let line =
+            |Line { rules, .. }: &Line, figure: String| format!("{}  # {figure}", advised.statements(rules));
+        let cap = cap.iter().map(|cap| line(cap, format!("requests refused: {}", cap.refused.requests)));
+        cap.chain([line(ration, format!("keys that need a token: {}", ration.refused.keys))]).collect()
     }
 }

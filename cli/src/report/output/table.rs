@@ -7,7 +7,7 @@ use querystring_engine::Quoted;
 use terminal_size::{Width, terminal_size_of};
 use unicode_width::UnicodeWidthStr;
 
-use super::findings::Parameter;
+use crate::report::findings::Parameter;
 
 const LONGEST_BAR: usize = 16;
 const NARROWEST_NAME: usize = 12;
@@ -19,7 +19,7 @@ const HEADINGS: [&str; 6] = ["verdict", "same", "differ", "requests", "values", 
 const LEAST_NEEDED: [&str; 4] = ["values", "requests", "same", "differ"];
 
 /// That of `COLUMNS` or of the terminal, and no limit in a pipe.
-pub(super) fn screen_width() -> usize {
+pub(crate) fn screen_width() -> usize {
     let given =
         std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok()).filter(|&columns| columns > 0);
     given
@@ -43,7 +43,7 @@ fn cells(parameter: &Parameter) -> [String; HEADINGS.len()] {
 }
 
 /// Cut or filled to `width` cells of the screen.
-pub(super) fn fitted(text: &str, width: usize) -> String {
+pub(crate) fn fitted(text: &str, width: usize) -> String {
     let mut fitted = text.to_owned();
     if fitted.width() > width {
         while fitted.width() + 3 > width && fitted.pop().is_some() {}
@@ -53,7 +53,7 @@ pub(super) fn fitted(text: &str, width: usize) -> String {
     fitted + &filling
 }
 
-pub(super) fn write(parameters: &[Parameter], screen: usize, out: &mut impl Write) -> io::Result<()> {
+pub(crate) fn write(parameters: &[Parameter], screen: usize, out: &mut impl Write) -> io::Result<()> {
     let names: Vec<String> = parameters.iter().map(|parameter| Quoted(&parameter.name).to_string()).collect();
     let rows: Vec<_> = parameters.iter().map(cells).collect();
     let width_of =

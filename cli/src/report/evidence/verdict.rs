@@ -4,8 +4,8 @@ use nohash_hasher::{IntMap, IntSet};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::comparisons::{Comparisons, Role, compare, joint_name};
-use super::distinct::Count;
 use super::sample::Sample;
+use crate::report::counts::distinct::Count;
 
 const ENOUGH_COMPARISONS: u64 = 5;
 /// Of fewer, a new value each time may be chance.
@@ -13,7 +13,7 @@ const ENOUGH_REQUESTS: u64 = 10;
 const MOST_COMPANIONS: usize = 10;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     Tracking,
     ChangesPage,
     Buster,
@@ -22,7 +22,7 @@ pub(super) enum Verdict {
 }
 
 impl Verdict {
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Tracking => "tracking",
             Self::ChangesPage => "changes_page",
@@ -34,30 +34,36 @@ impl Verdict {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Evidence {
-    pub(super) sizes: Comparisons,
+pub(crate) struct Evidence {
+    pub(crate) sizes: Comparisons,
     /// The requests for URLs that did not always fail, and the distinct values among them.
-    pub(super) requests: u64,
-    pub(super) values: u64,
+    pub(crate) requests: u64,
+    pub(crate) values: u64,
+    /// Whether it is mostly on scripts and styles, where any name may mark a version.
+    pub(crate) is_on_assets: bool,
     /// Of a buster: the other busters in its URLs, and what dropping them all would save.
-    pub(super) varies_with: Vec<Box<[u8]>>,
-    pub(super) keys_saved_together: Count,
+    pub(crate) varies_with: Vec<Box<[u8]>>,
+    pub(crate) keys_saved_together: Count,
 }
 
 impl Evidence {
+    pub(crate) fn has_equal_sizes(&self) -> bool {
+        self.sizes.same >= ENOUGH_COMPARISONS && self.sizes.different == 0
+    }
+
     fn is_always_new(&self) -> bool {
         self.requests >= ENOUGH_REQUESTS && self.values * 10 >= self.requests * 9
     }
 }
 
-pub(super) struct Verdicts {
+pub(crate) struct Verdicts {
     evidence: IntMap<u64, Evidence>,
     busters: IntSet<u64>,
     is_sampled: bool,
 }
 
 impl Verdicts {
-    pub(super) fn new(sample: &Sample, is_tracker: impl Fn(&[u8]) -> bool) -> Self {
+    pub(crate) fn new(sample: &Sample, is_tracker: impl Fn(&[u8]) -> bool) -> Self {
         let mut trackers: IntSet<u64> =
             sample.names.iter().filter(|(_, name)| is_tracker(&name.text)).map(|(&hash, _)| hash).collect();
         let mut verdicts =
@@ -128,7 +134,7 @@ impl Verdicts {
     }
 
     /// For a name in its plain spelling, which the whole log has in `requests` requests.
-    pub(super) fn of(&self, name: &[u8], is_tracker: bool, requests: u64) -> (Verdict, Evidence) {
+    pub(crate) fn of(&self, name: &[u8], is_tracker: bool, requests: u64) -> (Verdict, Evidence) {
         let name = xxh3_64(name);
         let mut evidence = self.evidence.get(&name).cloned().unwrap_or_default();
         if !evidence.varies_with.is_empty() {
@@ -160,6 +166,9 @@ fn counted(sample: &Sample) -> IntMap<u64, Evidence> {
             evidence.requests += page.requests;
             evidence.values += u64::from(seen.insert(param.whole));
         }
+    }
+    for (name, evidence) in &mut by_name {
+        evidence.is_on_assets = sample.names[name].is_on_assets();
     }
     by_name
 }

@@ -9,11 +9,11 @@ use nohash_hasher::IntMap;
 use super::sample::{Param, Sample, Size};
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Comparisons {
-    pub(super) same: u64,
-    pub(super) different: u64,
+pub(crate) struct Comparisons {
+    pub(crate) same: u64,
+    pub(crate) different: u64,
     /// How many URLs would become another, whatever their sizes. Those that always failed do not count.
-    pub(super) merges: u64,
+    pub(crate) merges: u64,
 }
 
 impl AddAssign for Comparisons {
@@ -25,7 +25,7 @@ impl AddAssign for Comparisons {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     /// URLs that differ only in these are one URL.
     Aside,
     Alone,
@@ -33,7 +33,7 @@ pub(super) enum Role {
     Joint,
 }
 
-pub(super) fn joint_name(names: impl Iterator<Item = u64>) -> u64 {
+pub(crate) fn joint_name(names: impl Iterator<Item = u64>) -> u64 {
     names.fold(1, u64::wrapping_add)
 }
 
@@ -52,7 +52,7 @@ struct Repeats {
 }
 
 /// The comparisons of each name that is not set aside.
-pub(super) fn compare(sample: &Sample, role: impl Fn(u64) -> Role) -> IntMap<u64, Comparisons> {
+pub(crate) fn compare(sample: &Sample, role: impl Fn(u64) -> Role) -> IntMap<u64, Comparisons> {
     let sum = |start: u64, params: &mut dyn Iterator<Item = &Param>| {
         params.map(|param| param.whole).fold(start, u64::wrapping_add)
     };

@@ -4,15 +4,17 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
-use super::distinct::Count;
-use super::findings::{Parameter, Placing, Report, share};
-use super::floods::Crawl;
-use super::groups::{Figures, Row};
-use super::names::Tracker;
 use crate::json::{self, text};
 use crate::logs::Unreadable;
+use crate::names::Tracker;
+use crate::report::advice::crawls::Crawl;
+use crate::report::advice::savings::call;
+use crate::report::advice::trial::Refused;
+use crate::report::counts::distinct::Count;
+use crate::report::counts::groups::{Figures, Row};
+use crate::report::findings::{Parameter, Placing, Report, share};
 
-pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
+pub(crate) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     let lines = &report.lines;
     let first_unreadable = lines.first_unreadable.as_ref();
     let way = |keys: Count| json!({ "distinct_keys": keys.value, "best_hit_ratio": report.best_hit_ratio(keys), "estimated": keys.is_estimate });
@@ -38,7 +40,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         "with_repair": repaired,
         "with_repair_and_escapes": respelled,
         "verdicts_sampled": report.is_evidence_sampled,
-        "rules": report.findings.savings.iter().map(|saving| json!({ "call": saving.call(), "keys_saved": saving.keys_saved })).collect::<Value>(),
+        "rules": report.findings.savings.iter().map(|saving| json!({ "call": call(&saving.rule), "keys_saved": saving.keys_saved.value })).collect::<Value>(),
         "vcl_is_additions": report.placing == Placing::Additions,
         "cut_urls": lines.cut,
         "changed_share": share(report.total.changed, report.total.requests),
@@ -49,16 +51,17 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         "floods": report.findings.floods.iter().map(|flood| json!({ "paths": text(&flood.paths), "keys": flood.keys })).collect::<Value>(),
         "crawls": report.findings.crawls.iter().map(crawl).collect::<Value>(),
         "unknown_dropped": report.unknown_dropped.iter().map(|(filter, name, requests)| json!({ "filter": filter, "name": text(name), "requests": requests })).collect::<Value>(),
+        "limits": report.refusals.as_json(&report.policy),
         "splitters": report.splitters.iter().map(|(name, share)| json!({ "name": text(name), "share_of_keys": share })).collect::<Value>(),
     });
     json::write(&data, out)
 }
 
 fn today(report: &Report) -> Option<Value> {
-    let Figures { handled, hits, saved_misses, .. } = report.total;
+    let Figures { handled, hits, saved_misses, cold_hits, .. } = report.total;
     let merged: Value = report.merged_today.iter().map(|(name, _)| text(name)).collect();
     (handled > 0)
-        .then(|| json!({ "hit_ratio": share(hits, handled), "misses_saved": saved_misses, "merges": merged }))
+        .then(|| json!({ "hit_ratio": share(hits, handled), "misses_saved": saved_misses, "merges": merged, "cold_hits": cold_hits }))
 }
 
 fn rows(rows: &[Row]) -> Value {
@@ -74,8 +77,16 @@ fn rows(rows: &[Row]) -> Value {
     rows.iter().map(row).collect()
 }
 
-fn crawl(Crawl { paths, facets, most, refused, rationed, .. }: &Crawl) -> Value {
-    json!({ "paths": text(paths), "facets": facets, "most": most, "refused": refused, "rationed": rationed })
+fn crawl(Crawl { paths, names, is_by_value, most, cap, ration, .. }: &Crawl) -> Value {
+    let refused = |count: fn(&Refused) -> Count| cap.as_ref().map_or(0, |cap| count(&cap.refused).value);
+    json!({
+        "paths": text(paths),
+        "facets": names,
+        "most": most,
+        "refused": refused(|own| own.requests),
+        "rationed": ration.refused.keys.value.saturating_sub(refused(|own| own.keys)),
+        "by_value": is_by_value,
+    })
 }
 
 fn parameter(parameter: &Parameter) -> Value {
@@ -93,5 +104,6 @@ fn parameter(parameter: &Parameter) -> Value {
         "different_sizes": evidence.sizes.different,
         "varies_with": evidence.varies_with.iter().map(|name| text(name)).collect::<Value>(),
         "keys_saved_together": parameter.most_saved().value,
+        "keys_saved_beyond_filter": parameter.saved_beyond_filter.map(|saved| saved.value),
     })
 }

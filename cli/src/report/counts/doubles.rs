@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 const NEAR: u64 = 3;
 
 #[derive(Default)]
-pub(super) struct Doubles {
+pub(crate) struct Doubles {
     /// The latest first requests for a key: the number of each, the key and the size.
     recent: VecDeque<(u64, u64, Option<u64>)>,
     requests: u64,
@@ -15,7 +15,7 @@ pub(super) struct Doubles {
 }
 
 impl Doubles {
-    pub(super) fn add(&mut self, key: u64, is_new: bool, size: Option<u64>) {
+    pub(crate) fn add(&mut self, key: u64, is_new: bool, size: Option<u64>) {
         self.requests += 1;
         self.recent.retain(|&(number, ..)| number + NEAR >= self.requests);
         if is_new {
@@ -27,7 +27,7 @@ impl Doubles {
         }
     }
 
-    pub(super) fn are_the_rule(&self) -> bool {
+    pub(crate) fn are_the_rule(&self) -> bool {
         self.keys >= 3 && self.doubled * 10 >= self.keys * 8
     }
 }

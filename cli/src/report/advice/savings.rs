@@ -1,17 +1,19 @@
-//! What the rules for values, names and paths would save, among the URLs of the sample.
+//! The rules for values, names and paths that are worth a trial, and those that pass it.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use nohash_hasher::{IntMap, IntSet};
-use querystring_engine::policy::{Definition, Policy, Rule, Settings};
-use querystring_engine::{Buffer, FilterBuilder, Mode, Options, Route, Tidy, Trailing, Url};
+use querystring_engine::policy::Rule;
+use querystring_engine::{FilterBuilder, Mode, Options, Route, Tidy, Trailing};
 use querystring_policy::print;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::key_sample::KeySample;
-use super::sample::{Page, Param, Sample, Size};
+use super::trial::{Merges, Trial};
 use crate::bytes::form_decoded;
+use crate::report::counts::distinct::Count;
+use crate::report::evidence::sample::{Page, Param, Sample, Size};
 
 /// Of fewer equal sizes, a default may be chance.
 const ENOUGH_PAGES: u64 = 3;
@@ -19,90 +21,56 @@ const MANY_VALUES: usize = 12;
 const STEPS: usize = 4;
 const MOST_OF_A_KIND: usize = 5;
 const MOST_FILTERS: usize = 10;
-const ROUNDING: &str = "at the least; it changes pages, so choose steps that suit them";
+const ROUNDING: &str = "it changes pages, so choose steps that suit them";
 
-pub(super) struct Saving {
-    pub(super) rule: Rule,
+pub(crate) struct Saving {
+    pub(crate) rule: Rule,
     /// The place of the filter that it is for.
-    pub(super) filter: usize,
-    pub(super) keys_saved: u64,
-    pub(super) evidence: String,
+    pub(crate) filter: usize,
+    pub(crate) keys_saved: Count,
+    pub(crate) evidence: String,
 }
 
-impl Saving {
-    /// Without the filter's name.
-    pub(super) fn call(&self) -> String {
-        print::rule("", &self.rule).trim_matches(['.', ';']).into()
-    }
+/// Without the filter's name.
+pub(crate) fn call(rule: &Rule) -> String {
+    print::rule("", rule).trim_matches(['.', ';']).into()
 }
 
-/// Of `rules`, what would still merge keys under `policy`, each for the filter where it merges most.
-pub(super) fn beyond(policy: &Policy, keys: &KeySample, rules: impl Iterator<Item = Rule>) -> Vec<Saving> {
-    let mut sizes = vec![0; policy.filters.len()];
-    keys.weighted().filter_map(|(key, _)| key.filter).for_each(|filter| sizes[filter] += 1);
-    let mut busiest: Vec<usize> = (0..sizes.len()).filter(|&filter| sizes[filter] > 1).collect();
-    busiest.sort_by_key(|&filter| Reverse(sizes[filter]));
+/// Those of `rules` that merge keys and no pages of different sizes, each for the filter where it merges most.
+pub(crate) fn tried(trial: &Trial<'_>, rules: impl Iterator<Item = Rule>) -> Vec<Saving> {
+    let mut sizes = BTreeMap::<usize, usize>::new();
+    trial.keys.iter().filter_map(|key| key.filter).for_each(|filter| *sizes.entry(filter).or_default() += 1);
+    let mut busiest: Vec<(usize, usize)> = sizes.into_iter().filter(|&(_, keys)| keys > 1).collect();
+    busiest.sort_by_key(|&(_, keys)| Reverse(keys));
     let best = |rule: Rule| {
-        let savings = busiest.iter().take(MOST_FILTERS).filter_map(|&filter| {
-            let mut merges = merges(keys, filter, policy.filters[filter].settings, &rule);
-            // Rounding is meant to change pages.
-            let rounds = matches!(rule, Rule::RoundValues { .. });
-            merges.different *= u64::from(!rounds);
-            let saving = merges.saving(rule.clone(), 0).filter(|saving| saving.keys_saved > 0)?;
-            Some(Saving {
+        // Rounding is meant to change pages.
+        let rounds = matches!(rule, Rule::RoundValues { .. });
+        let savings = busiest.iter().take(MOST_FILTERS).filter_map(|&(filter, _)| {
+            let Merges { keys_saved, same, different } =
+                trial.merges_of(filter, std::slice::from_ref(&rule))?;
+            let evidence = if rounds { ROUNDING.into() } else { format!("equal sizes: {same}") };
+            (keys_saved.value > 0 && (rounds || different == 0)).then(|| Saving {
+                rule: rule.clone(),
                 filter,
-                evidence: if rounds { ROUNDING.into() } else { saving.evidence },
-                ..saving
+                keys_saved,
+                evidence,
             })
         });
-        savings.max_by_key(|saving| saving.keys_saved)
+        savings.max_by_key(|saving| saving.keys_saved.value)
     };
     rules.filter_map(best).collect()
 }
 
-/// What one more rule would merge among the keys of the filter at `place`, which has these settings.
-fn merges(keys: &KeySample, place: usize, settings: Settings, rule: &Rule) -> Merges {
-    let (mut merges, mut new, mut buffer) = (Merges::default(), IntMap::default(), Buffer::default());
-    let definition = Definition { rules: vec![rule.clone()], ..Definition::new("", settings) };
-    let Ok(filter) = definition.builder().and_then(|builder| builder.build()) else { return merges };
-    for (hash, key) in keys.of_filter(place) {
-        let url = Url::new(&key.text);
-        let answer = filter.apply(url, Mode::Drop, &mut buffer);
-        let other = xxh3_64_with_seed(buffer.read(url, answer).unwrap_or_default(), key.host);
-        if other != hash
-            && let Some(size) = keys.get(other).map(|key| key.size).or_else(|| new.insert(other, key.size))
-        {
-            merges.note(size, key.size);
-        }
-    }
-    merges
+/// A rule, and about how many keys it would save.
+type Proposal = (Rule, u64);
+
+fn note(merges: &mut Merges, a: Size, b: Size) {
+    merges.keys_saved.value += 1;
+    merges.compare(a, b);
 }
 
-/// What would become of the pages that a rule merges.
-#[derive(Default)]
-struct Merges {
-    all: u64,
-    same: u64,
-    different: u64,
-}
-
-impl Merges {
-    fn note(&mut self, a: Size, b: Size) {
-        self.all += 1;
-        if let Some((a, b)) = a.value().zip(b.value()) {
-            *if a == b { &mut self.same } else { &mut self.different } += 1;
-        }
-    }
-
-    fn saving(&self, rule: Rule, least_same: u64) -> Option<Saving> {
-        let evidence = format!("equal sizes: {}", self.same);
-        (self.same >= least_same && self.different == 0).then_some(Saving {
-            rule,
-            filter: 0,
-            keys_saved: self.all,
-            evidence,
-        })
-    }
+fn proposal(merges: &Merges, rule: Rule, least_same: u64) -> Option<Proposal> {
+    (merges.same >= least_same && merges.different == 0).then_some((rule, merges.keys_saved.value))
 }
 
 /// A page's hash is the sum of its parts.
@@ -111,7 +79,7 @@ fn sum(path: u64, params: &[Param]) -> u64 {
 }
 
 /// `changes_page` says that of a name. One that does not is better dropped whole.
-pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> Result<Vec<Saving>> {
+pub(crate) fn proposals(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> Result<Vec<Rule>> {
     let pages = || sample.pages().filter(|(page, _)| page.exists);
     let sizes: IntMap<u64, Size> =
         pages().map(|(page, params)| (sum(page.path, params), page.size)).collect();
@@ -122,19 +90,19 @@ pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> 
                 continue;
             };
             if let Some(size) = sizes.get(&key).copied().or_else(|| new.insert(key, page.size)) {
-                merges.note(size, page.size);
+                note(&mut merges, size, page.size);
             }
         }
-        merges.saving(rule, 1)
+        proposal(&merges, rule, 1)
     };
 
-    let mut all: Vec<Saving> =
+    let mut all: Vec<Proposal> =
         [defaults(sample, &sizes, changes_page), numbers(sample)].into_iter().flat_map(most_saving).collect();
     all.extend(merged(Rule::LowerNames, &|page, _| Some(page.path.wrapping_add(page.folded_query?))));
     let usual = Tidy { slashes: true, dots: true, ..Tidy::default() };
     let stripping = Tidy { trailing: Trailing::Strip, ..usual };
     let tidyings = [usual, Tidy { lower: true, ..usual }, stripping, Tidy { lower: true, ..stripping }];
-    let mut best: Option<Saving> = None;
+    let mut best: Option<Proposal> = None;
     for tidy in tidyings {
         let mut builder = FilterBuilder::new(Options::default());
         builder.tidy_path(tidy);
@@ -143,16 +111,14 @@ pub(super) fn savings(sample: &Sample, changes_page: impl Fn(&[u8]) -> bool) -> 
             let (host, path) = &sample.paths[page.untidy?];
             Some(sum(xxh3_64_with_seed(&route.result(Route::tidy, path), *host), params))
         });
-        best = saving
-            .filter(|saving| best.as_ref().is_none_or(|best| saving.keys_saved > best.keys_saved))
-            .or(best);
+        best = saving.filter(|(_, saved)| best.as_ref().is_none_or(|(_, most)| saved > most)).or(best);
     }
     all.extend(best);
-    Ok(all)
+    Ok(all.into_iter().map(|(rule, _)| rule).collect())
 }
 
-fn most_saving(mut savings: Vec<Saving>) -> impl Iterator<Item = Saving> {
-    savings.sort_by_cached_key(|saving| (Reverse(saving.keys_saved), saving.call()));
+fn most_saving(mut savings: Vec<Proposal>) -> impl Iterator<Item = Proposal> {
+    savings.sort_by_cached_key(|(rule, saved)| (Reverse(*saved), call(rule)));
     savings.into_iter().take(MOST_OF_A_KIND)
 }
 
@@ -162,24 +128,29 @@ fn plain(text: &[u8]) -> Option<Vec<u8>> {
         .filter(|text| text.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-.[]".contains(byte)))
 }
 
-fn defaults(sample: &Sample, sizes: &IntMap<u64, Size>, changes_page: impl Fn(&[u8]) -> bool) -> Vec<Saving> {
+fn defaults(
+    sample: &Sample,
+    sizes: &IntMap<u64, Size>,
+    changes_page: impl Fn(&[u8]) -> bool,
+) -> Vec<Proposal> {
     let names: IntSet<u64> =
         sample.names.iter().filter(|(_, name)| changes_page(&name.text)).map(|(&hash, _)| hash).collect();
     let mut by_value = IntMap::<u64, (u64, Merges)>::default();
     for (page, params) in sample.pages().filter(|(page, _)| page.exists) {
         for param in params.iter().filter(|param| names.contains(&param.name)) {
             if let Some(&bare) = sizes.get(&sum(page.path, params).wrapping_sub(param.whole)) {
-                by_value
-                    .entry(param.whole)
-                    .or_insert((param.name, Merges::default()))
-                    .1
-                    .note(bare, page.size);
+                note(
+                    &mut by_value.entry(param.whole).or_insert((param.name, Merges::default())).1,
+                    bare,
+                    page.size,
+                );
             }
         }
     }
     let saving = |(whole, (name, merges)): (&u64, &(u64, Merges))| {
         let name = &sample.names[name];
-        merges.saving(
+        proposal(
+            merges,
             Rule::DropDefault { name: plain(&name.text)?, value: plain(name.values.get(whole)?)? },
             ENOUGH_PAGES,
         )
@@ -187,7 +158,7 @@ fn defaults(sample: &Sample, sizes: &IntMap<u64, Size>, changes_page: impl Fn(&[
     by_value.iter().filter_map(saving).collect()
 }
 
-fn numbers(sample: &Sample) -> Vec<Saving> {
+fn numbers(sample: &Sample) -> Vec<Proposal> {
     let many = sample.names.iter().filter(|(_, name)| name.is_a_size() && name.values.len() >= MANY_VALUES);
     let mut rests: IntMap<u64, IntMap<u64, u64>> = many.map(|(&hash, _)| (hash, IntMap::default())).collect();
     for (page, params) in sample.pages().filter(|(page, _)| page.exists) {
@@ -205,9 +176,8 @@ fn numbers(sample: &Sample) -> Vec<Saving> {
         let step = |nth: usize| Some(values.get((nth * values.len() / STEPS).checked_sub(1)?)?.to_string());
         let steps = (1..=STEPS).map(step).collect::<Option<Vec<_>>>()?.join(" ");
         let keys_saved = rests.values().map(|count| count.saturating_sub(STEPS as u64)).sum();
-        let evidence = ROUNDING.into();
         let rule = Rule::RoundValues { list: plain(&name.text)?, steps: steps.into() };
-        (keys_saved > 0).then_some(Saving { rule, filter: 0, keys_saved, evidence })
+        (keys_saved > 0).then_some((rule, keys_saved))
     };
     rests.iter().filter_map(saving).collect()
 }

@@ -5,13 +5,15 @@ use std::io::{self, Write};
 use indicatif::HumanCount;
 use querystring_engine::Quoted;
 
-use super::findings::{Placing, Report, share};
-use super::floods::{Crawl, Flood};
-use super::groups::{Figures, Row};
 use super::table;
 use crate::logs::Unreadable;
+use crate::report::advice::crawls::Crawl;
+use crate::report::advice::floods::Flood;
+use crate::report::counts::groups::{Figures, Row};
+use crate::report::evidence::verdict::Verdict;
+use crate::report::findings::{Placing, Report, share};
 
-pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
+pub(crate) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
     let lines = &report.lines;
     let [requests, others, unreadable] =
         [lines.requests, lines.other_methods, lines.unreadable].map(HumanCount);
@@ -58,6 +60,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
             "\nKeys saved, beyond sorting, if one parameter were dropped. Same and differ\ncompare the sizes of pages whose URLs differ only in it.\n"
         )?;
         table::write(&report.findings.parameters, table::screen_width(), out)?;
+        write_beyond_filter(report, out)?;
     }
     if lines.without_size > 0 {
         let count = HumanCount(lines.without_size);
@@ -82,6 +85,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
         writeln!(out, "\n{note}")?;
     }
     write_causes(report, out)?;
+    report.refusals.write(&report.policy, out)?;
     let placing = match report.placing {
         Placing::Whole => {
             "VCL to start from. Put it under your version line, above your subroutines.\nIf you have a filter already, give --vcl:"
@@ -94,7 +98,7 @@ pub(super) fn write(report: &Report, out: &mut impl Write) -> io::Result<()> {
 }
 
 fn write_baseline(report: &Report, out: &mut impl Write) -> io::Result<()> {
-    let Figures { requests, changed, handled, hits, saved_misses, .. } = report.total;
+    let Figures { requests, changed, handled, hits, saved_misses, cold_hits, .. } = report.total;
     if handled == 0 {
         writeln!(out, "The log does not say hit or miss, so the baseline is a cache that merges no URLs.")?;
     } else {
@@ -109,11 +113,33 @@ fn write_baseline(report: &Report, out: &mut impl Write) -> io::Result<()> {
             report.merged_today.iter().map(|(name, _)| Quoted(name).to_string()).collect();
         writeln!(out, "Today's cache ignores these, and the filter would not: {}.", names.join(" "))?;
     }
-    writeln!(
+    write!(
         out,
-        "{:.1}% of the requests get another key than their URL, and start cold.",
+        "{:.1}% of the requests get another key than their logged URL. ",
         100.0 * share(changed, requests)
-    )
+    )?;
+    if handled == 0 {
+        writeln!(out, "Each such key starts cold,\nunless your VCL already makes it.")
+    } else {
+        writeln!(out, "Hits that would miss once,\non a cold key: up to {}.", HumanCount(cold_hits))
+    }
+}
+
+fn write_beyond_filter(report: &Report, out: &mut impl Write) -> io::Result<()> {
+    let parameters = report
+        .findings
+        .parameters
+        .iter()
+        .filter(|own| !matches!(own.verdict, Verdict::ChangesPage | Verdict::Unknown));
+    let saved = parameters
+        .filter_map(|own| Some((&own.name, own.saved_beyond_filter.filter(|saved| saved.value > 0)?)));
+    for (place, (name, saved)) in saved.enumerate() {
+        if place == 0 {
+            writeln!(out, "\nKeys saved beyond the filter, if it dropped one more:\n")?;
+        }
+        writeln!(out, "{saved:>12}  {}", table::fitted(&Quoted(name).to_string(), 60).trim_end())?;
+    }
+    Ok(())
 }
 
 fn write_rows(heading: &str, rows: &[Row], out: &mut impl Write) -> io::Result<()> {
@@ -141,12 +167,13 @@ fn write_causes(report: &Report, out: &mut impl Write) -> io::Result<()> {
             HumanCount(*keys)
         )?;
     }
-    for Crawl { paths, facets, .. } in &report.findings.crawls {
+    for Crawl { paths, names, is_by_value, .. } in &report.findings.crawls {
         writeln!(
             out,
-            "\nA crawl on {}: most combinations of {} are asked for only once.",
+            "\nA crawl on {}: most {} of {} are asked for only once.",
             Quoted(paths),
-            facets.join(" ")
+            if *is_by_value { "values" } else { "combinations" },
+            names.join(" ")
         )?;
     }
     if !report.unknown_dropped.is_empty() {

@@ -19,13 +19,13 @@ const LONGEST_NAME: usize = 256;
 
 const BASE: Wrapping<u64> = Wrapping(0x9e37_79b9_7f4a_7c15);
 
-pub(super) struct Cost {
-    pub(super) name: Box<[u8]>,
+pub(crate) struct Cost {
+    pub(crate) name: Box<[u8]>,
     /// Whether `name` is only its start.
-    pub(super) is_cut: bool,
-    pub(super) requests: u64,
-    pub(super) values: Count,
-    pub(super) keys_saved: Count,
+    pub(crate) is_cut: bool,
+    pub(crate) requests: u64,
+    pub(crate) values: Count,
+    pub(crate) keys_saved: Count,
 }
 
 #[derive(Default)]
@@ -53,7 +53,7 @@ struct Part {
 }
 
 #[derive(Default)]
-pub(super) struct Parameters {
+pub(crate) struct Parameters {
     keys: Distinct,
     by_name: IntMap<u64, Usage>,
     stored: usize,
@@ -72,7 +72,7 @@ fn finished(hash: Wrapping<u64>) -> u64 {
 
 impl Parameters {
     /// `url` is sorted and clean.
-    pub(super) fn add(&mut self, host: u64, url: &[u8]) {
+    pub(crate) fn add(&mut self, host: u64, url: &[u8]) {
         let whole = self.split(host, url);
         let novelty = self.keys.insert(finished(whole), MOST_KEYS);
         let (prefixes, limit) = (&self.prefixes, MOST_STORED >> self.halvings);
@@ -146,15 +146,15 @@ impl Parameters {
         }
     }
 
-    pub(super) fn keys(&self) -> Count {
+    pub(crate) fn keys(&self) -> Count {
         self.keys.count()
     }
 
-    pub(super) fn has_forgotten_names(&self) -> bool {
+    pub(crate) fn has_forgotten_names(&self) -> bool {
         self.has_forgotten_names
     }
 
-    pub(super) fn costs(self) -> Vec<Cost> {
+    pub(crate) fn costs(self) -> Vec<Cost> {
         let limit = MOST_STORED >> self.halvings;
         let cost = |mut usage: Usage| {
             let (values, new_keys) = (

@@ -5,12 +5,12 @@ use std::fmt::{self, Display, Formatter};
 use nohash_hasher::IntSet;
 
 /// It keeps a report under 1 GiB, and just fits a table of 2^24 slots.
-pub(super) const MOST_KEYS: usize = 14_000_000;
+pub(crate) const MOST_KEYS: usize = 14_000_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Count {
-    pub(super) value: u64,
-    pub(super) is_estimate: bool,
+pub(crate) struct Count {
+    pub(crate) value: u64,
+    pub(crate) is_estimate: bool,
 }
 
 /// With commas between thousands, and `~` before an estimate.
@@ -22,7 +22,7 @@ impl Display for Count {
 
 /// The hashes seen, or one in `2^level` of them. Which ones depends on the hash alone.
 #[derive(Default)]
-pub(super) struct Distinct {
+pub(crate) struct Distinct {
     sample: IntSet<u64>,
     level: u32,
 }
@@ -34,7 +34,7 @@ fn is_sampled(hash: u64, level: u32) -> bool {
 
 impl Distinct {
     /// For how many new hashes this one stands: zero if it is known, and `None` if it is not sampled.
-    pub(super) fn insert(&mut self, hash: u64, limit: usize) -> Option<u64> {
+    pub(crate) fn insert(&mut self, hash: u64, limit: usize) -> Option<u64> {
         if !is_sampled(hash, self.level) {
             return None;
         }
@@ -43,7 +43,7 @@ impl Distinct {
         Some(weight)
     }
 
-    pub(super) fn thin_to(&mut self, limit: usize) {
+    pub(crate) fn thin_to(&mut self, limit: usize) {
         while self.sample.len() > limit {
             self.level += 1;
             // A new table, since one with entries removed would keep its size and then grow.
@@ -52,16 +52,16 @@ impl Distinct {
         }
     }
 
-    pub(super) fn stored(&self) -> usize {
+    pub(crate) fn stored(&self) -> usize {
         self.sample.len()
     }
 
-    pub(super) fn count(&self) -> Count {
+    pub(crate) fn count(&self) -> Count {
         Count { value: (self.sample.len() as u64) << self.level, is_estimate: self.level > 0 }
     }
 
     /// How many of these hashes `other` lacks.
-    pub(super) fn count_missing_from(&self, other: &Self) -> Count {
+    pub(crate) fn count_missing_from(&self, other: &Self) -> Count {
         let level = self.level.max(other.level);
         let missing =
             self.sample.iter().filter(|&&hash| is_sampled(hash, level) && !other.sample.contains(&hash));
@@ -71,13 +71,13 @@ impl Distinct {
 
 /// A [`Distinct`] that takes its hashes in bursts, so that their waits for memory overlap.
 #[derive(Default)]
-pub(super) struct Buffered {
-    pub(super) distinct: Distinct,
+pub(crate) struct Buffered {
+    pub(crate) distinct: Distinct,
     waiting: Vec<u64>,
 }
 
 impl Buffered {
-    pub(super) fn insert(&mut self, hash: u64, limit: usize) {
+    pub(crate) fn insert(&mut self, hash: u64, limit: usize) {
         const BURST: usize = 32;
         if is_sampled(hash, self.distinct.level) {
             self.waiting.push(hash);
@@ -87,7 +87,7 @@ impl Buffered {
         }
     }
 
-    pub(super) fn flushed(&mut self, limit: usize) -> &Distinct {
+    pub(crate) fn flushed(&mut self, limit: usize) -> &Distinct {
         for hash in self.waiting.drain(..) {
             self.distinct.insert(hash, limit);
         }

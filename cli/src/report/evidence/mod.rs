@@ -1,0 +1,6 @@
+//! What the sizes of pages say of each parameter.
+
+pub(super) mod comparisons;
+pub(super) mod sample;
+pub(super) mod spelling;
+pub(super) mod verdict;
