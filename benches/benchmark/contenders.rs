@@ -7,7 +7,7 @@ use querystring_testkit::corpus;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::server::Stage;
 
-pub(crate) const CALLS: [&str; 6] = ["starter", "apply", "list100", "keep", "sort", "querysort"];
+pub(crate) const CALLS: [&str; 7] = ["starter", "edition1", "apply", "list100", "keep", "sort", "querysort"];
 pub(crate) const REGEXES: [&str; 7] =
     ["all_but", "without", "any_case", "ahead", "behind", "names", "dot_star"];
 /// The starter with one option less or more, which no rival has.
@@ -22,6 +22,10 @@ fn plain_vcl(names: &str) -> String {
     format!(
         r#"std.querysort(regsuball(regsuball(req.url, "(?<=[?&])(?:{names})=[^&]*&?", ""), "[?&]$", ""))"#
     )
+}
+
+fn edition_of(call: &str) -> usize {
+    if call == "edition1" { 1 } else { 3 }
 }
 
 pub(crate) struct Contender {
@@ -39,12 +43,14 @@ impl Contender {
     }
 
     fn querystring(name: &'static str, from: &str, call: &str) -> Self {
+        let edition = edition_of(call);
         let (call, mut definition) = corpus::workload(call);
         // The C module has neither the preset nor the order.
         let is_exact = from.is_empty() || !definition.vcl("qf").contains("add_tracking");
         if !is_exact {
             let sorted = Definition::new(Options { order: Some(Order::Bytes), ..Options::default() });
-            definition = sorted.with(Kind::Regex, [format!("^(?:{})$", corpus::preset_as_regex(".*"))]);
+            definition =
+                sorted.with(Kind::Regex, [format!("^(?:{})$", corpus::preset_as_regex(edition, ".*"))]);
         }
         let prelude = format!("import querystring{from};\nsub vcl_init {{ {} }}", definition.vcl("qf"));
         Self { name, prelude, expression: call.vcl("qf"), is_exact }
@@ -72,7 +78,10 @@ pub(crate) fn rivals(call: &str, folder: Option<&Path>, stage: &Stage) -> Vec<Co
     let built_in = |name, expression: &str| Some(Contender::plain(name, "import std;", expression));
     let rivals = match call {
         "apply" => [querystring, built_in(RIVALS[1], &plain_vcl("_|gclid|fbclid|utm_[^=&]*|sess[0-9]+"))],
-        "starter" => [querystring, built_in(RIVALS[1], &plain_vcl(&corpus::preset_as_regex("[^=&]*")))],
+        "starter" | "edition1" => [
+            querystring,
+            built_in(RIVALS[1], &plain_vcl(&corpus::preset_as_regex(edition_of(call), "[^=&]*"))),
+        ],
         "sort" | "querysort" => [built_in(RIVALS[2], "std.querysort(req.url)"), querysort],
         _ => [querystring, None],
     };

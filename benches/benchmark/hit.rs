@@ -13,7 +13,7 @@ pub(crate) const URLS: usize = 1000;
 
 /// What the VCL of shops does.
 fn stock() -> String {
-    let names = corpus::preset_as_regex("[a-z]+").split('|').take(50).collect::<Vec<_>>().join("|");
+    let names = corpus::preset_as_regex(3, "[a-z]+").split('|').take(50).collect::<Vec<_>>().join("|");
     format!(
         r#"import std;
         sub vcl_recv {{

@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::time::Instant;
 
 use fastrand::Rng;
+use querystring_policy::{Files, Vcl};
 use querystring_testkit::corpus;
 use querystring_testkit::server::Varnishd;
 
@@ -43,12 +44,56 @@ pub(crate) fn run() {
             .map(|name| format!("qf.add_regex(\"{}\");", shape.replace("name", name)))
             .collect()
     };
+    each_call_many_times();
     measure("2,500 regexes name.*=", b"", &regexes(2500, "name.*="));
     measure("2,500 regexes name.*a.{20}", b"", &regexes(2500, "name.*a.{20}"));
     measure("100 regexes name|a.{2000}b", b"", &regexes(100, "name|a.{2000}b"));
     for shape in ["^(name)$", "(name)", "(?i)name", "(name).{9}a.{9}", r"^(name)\1$"] {
         let regex = shape.replace("name", &corpus::list(2000).join("|"));
         measure(&format!("2,000 names in {shape}"), b"", &[format!("qf.add_regex(\"{regex}\");")]);
+    }
+}
+
+/// `N` is the call's number.
+const CALLS: [&str; 20] = [
+    r#"qf.add_string("aN");"#,
+    r#"qf.add_glob("a?N*");"#,
+    r#"qf.add_regex("^aN+$");"#,
+    r#"qf.add_list("aN bN");"#,
+    r#"qf.add_file("LIST");"#,
+    "qf.add_tracking(edition = 3);",
+    r#"qf.lower_values("aN");"#,
+    r#"qf.sort_values("aN");"#,
+    r#"qf.allow_values("aN", "b");"#,
+    r#"qf.round_values("aN", "1");"#,
+    r#"qf.drop_default("aN", "1");"#,
+    "qf.lower_names();",
+    "qf.tidy_path();",
+    r#"qf.sort_arrays("aN");"#,
+    r#"qf.limit_params("aN", 1);"#,
+    r#"qf.limit_misses("aN", 1);"#,
+    r#"qf.add_filter("qf");"#,
+    r#"qf.use("/aN");"#,
+    r#"querystring.leave("/aN");"#,
+    "new fN = querystring.filter();",
+];
+
+/// After a full list, through the reader. That fills the same `Draft` as the module does, without Varnish's C compiler.
+fn each_call_many_times() {
+    let folder = tempfile::tempdir().unwrap();
+    let (list, vcl) = (folder.path().join("list"), folder.path().join("policy.vcl"));
+    std::fs::write(&list, full_list(|number| format!("n{number}").into())).unwrap();
+    for call in CALLS {
+        let calls: Vec<String> = (0..20_000).map(|number| call.replace('N', &number.to_string())).collect();
+        let init =
+            format!(r#"new qf = querystring.filter(); qf.add_file("LIST"); {} qf.use();"#, calls.join("\n"));
+        let text =
+            format!("import querystring; sub vcl_init {{ {init} }}").replace("LIST", list.to_str().unwrap());
+        std::fs::write(&vcl, text).unwrap();
+        let start = Instant::now();
+        let outcome = Vcl::read(&vcl, &Files::default()).and_then(Vcl::compile);
+        let outcome = if outcome.is_ok() { "loaded" } else { "refused" };
+        println!("20,000 of {call:40}{:6.2} s {outcome}", start.elapsed().as_secs_f64());
     }
 }
 

@@ -12,7 +12,7 @@
 
 #include <querystring.h>
 
-enum { LONGEST = 1 << 20, THREADS = 20, FORKS = 50, STATED_STACK = 256 << 10 };
+enum { LONGEST = 1 << 20, THREADS = 20, FORKS = 50, STATED_STACK = 1 << 20 };
 
 static const char *path;
 static qs_policy *policy;

@@ -15,8 +15,8 @@ const DOTTED_ENDS: &str = "id name type title url path category value index vers
 const SHORT: &str = "v tid cid dl dr dt ul sr sid seg en t z _p _s cb rnd ts gtm uid url ec ea el";
 
 /// The preset's names as alternatives, with `star` for each `*`.
-pub fn preset_as_regex(star: &str) -> String {
-    String::from_utf8(crate::model::list_entries(PRESET.concat().as_bytes()).join(&b'|'))
+pub fn preset_as_regex(edition: usize, star: &str) -> String {
+    String::from_utf8(crate::model::list_entries(PRESET[..edition].concat().as_bytes()).join(&b'|'))
         .unwrap()
         .replace('*', star)
 }
@@ -119,13 +119,17 @@ pub fn workload(name: &str) -> (Call<'static>, Definition) {
     match name {
         "all_but" => regex("^(?!(page|q|id)$).*$"),
         "without" => regex("^((?!page|sort).)*$"),
-        "any_case" => regex(&format!("^(?i)({})$", preset_as_regex(".*"))),
+        "any_case" => regex(&format!("^(?i)({})$", preset_as_regex(3, ".*"))),
         "ahead" => regex("^utm_(?!id$)"),
         "behind" => regex("(?<!user)_id$"),
         "names" => regex(&format!("^({})$", SITE.replace(' ', "|"))),
         "dot_star" => regex(".*"),
         "apply" => apply(sorted),
         "starter" => starter(php),
+        "edition1" => (
+            Call::Apply(Mode::Drop),
+            Definition::new(php).with(Kind::Tracking, ["1"]).respelling(Escapes::Keep, true),
+        ),
         "no_repair" => (Call::Apply(Mode::Drop), unrepaired(php)),
         "bounded" => {
             let rules = [

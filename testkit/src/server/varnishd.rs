@@ -61,6 +61,10 @@ impl Varnishd {
         for parameter in own.iter().map(String::as_str).chain(patience).chain(parameters.iter().copied()) {
             command.args(["-p", parameter]);
         }
+        // Most of a test's time would go into optimising its VCL. Benchmarks are release builds, and keep that.
+        if cfg!(debug_assertions) {
+            command.args(["-p", "cc_command=exec cc -w -fpic -shared -o %o %s"]);
+        }
         let errors = File::create(stage.path().join("stderr")).unwrap();
         let manager = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(errors).spawn();
         let mut manager = manager.expect("cannot run `varnishd`: `make deps` installs it");
