@@ -58,7 +58,7 @@ trap 'rm -r "$stage"' EXIT
 chmod 755 "$stage"
 cp %{buildroot}%{vmoddir}/libvmod_querystring.so %{buildroot}%{vcldir}/querystring.vcl examples/*.vcl "$stage"
 PATH=$PATH:%{_sbindir} varnishtest -p "vmod_path=$stage:%{vmoddir}" -p "vcl_path=$stage" -D "stage=$stage" \
-    tests/filter.vtc tests/functions.vtc tests/recipe_tracking.vtc
+    tests/vtc/filter.vtc tests/vtc/functions.vtc tests/vtc/recipe_tracking.vtc
 
 %files
 %license %{_datadir}/licenses/%{name}
