@@ -89,7 +89,12 @@ fn visit(front: SocketAddr) -> Vec<String> {
     let requests = REQUESTS.into_iter().chain([("GET", &long[..], &[][..])]).flat_map(|request| [request; 2]);
     let mut seen: Vec<String> = requests
         .map(|(method, url, headers)| {
-            let page = settled(Client::connect(front).send(method, url, headers));
+            let ask = |url: &str| settled(Client::connect(front).send(method, url, headers));
+            let mut page = ask(url);
+            // The include saves the visitor this one step.
+            if let Some(spelling) = page.header("Location").filter(|to| to.starts_with("/own")) {
+                page = ask(spelling);
+            }
             let said = ["Says", "Location", "Set-Cookie"].map(|name| page.header(name));
             format!("{method} {url:.30} {headers:?}: {} {said:?} {}", page.status, page.text())
         })

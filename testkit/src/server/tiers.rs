@@ -21,7 +21,8 @@ const STOCK_NGINX: &str = "pid /run/nginx.pid; events {} http {
     server { listen 80;
         location / {
             error_page 418 = @uncached;
-            if ($http_cookie$http_store) { return 418; }
+            set $own $http_cookie$http_store;
+            if ($own) { return 418; }
             proxy_cache pages; proxy_pass http://varnish;
         }
         location @uncached { proxy_pass http://varnish; }
