@@ -126,7 +126,7 @@ fn a_request_is_counted_once_however_it_is_replayed() {
     assert_eq!(site.server.counter("QUERYSTRING.urls_changed", 2), 2);
 }
 
-/// The mends of `docs/sites.md`.
+/// The fixes of "What a site may notice".
 #[test]
 fn a_count_after_the_lookup_is_made_once_and_a_tag_can_be_read_on_delivery() {
     let habit = r#"sub vcl_hit { std.log("counted"); } sub vcl_miss { std.log("counted"); } sub vcl_pass { std.log("counted"); }

@@ -94,17 +94,20 @@ fn every_recipe_is_safe_in_front_of_a_fussy_origin() {
 
 #[test]
 fn the_readme_shows_the_starter_whole() {
-    assert_eq!(blocks("README.md")[0], read("examples/tracking.vcl").split_once('\n').unwrap().1);
+    assert_eq!(blocks("README.md")[2], read("examples/tracking.vcl").split_once('\n').unwrap().1);
 }
 
 #[test]
-fn the_readmes_vcl_hash_merges_spellings_and_keeps_hosts_apart() {
-    let ([starter, hash], origin) = (blocks("README.md").try_into().unwrap(), Origin::start());
-    let by_hand = starter.replace("include \"querystring.vcl\";", "").replace("qf.use();", "");
-    let server = Varnishd::start(&(by_hand.replace("8080", &origin.port().to_string()) + &hash), &[]);
-    let pages = [("/p?b&a&gclid=1", "Host: a"), ("/p?a&b", "Host: a"), ("/p?a&b", "Host: b")];
-    let pages = pages.map(|(url, host)| server.client().get(url, &[host]).text().to_owned());
-    assert_eq!(pages, ["/p?b&a&gclid=1", "/p?b&a&gclid=1", "/p?a&b"]);
+fn the_readmes_two_ways_to_call_a_filter_merge_spellings_and_keep_hosts_apart() {
+    let ([filter, hash, _], origin) = (blocks("README.md").try_into().unwrap(), Origin::start());
+    let hashing = filter.split("sub vcl_recv").next().unwrap().to_owned() + &hash;
+    for (vcl, fetched) in [(filter, "/p?a&b"), (hashing, "/p?b&a&gclid=1")] {
+        let (server, before) = (Varnishd::start(&(origin.backend() + &vcl), &[]), origin.requests());
+        let pages = [("/p?b&a&gclid=1", "Host: a"), ("/p?a&b", "Host: a"), ("/p?a&b", "Host: b")];
+        let pages = pages.map(|(url, host)| server.client().get(url, &[host]).text().to_owned());
+        assert_eq!(pages, [fetched, fetched, "/p?a&b"]);
+        assert_eq!(origin.requests(), before + 2);
+    }
 }
 
 #[test]
