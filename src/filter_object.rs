@@ -51,9 +51,14 @@ impl FilterObject {
     /// Runs `body` on the compiled filter. `None` if the call has failed.
     #[inline]
     pub(crate) fn with_filter<T>(&self, call: &Call<'_>, body: impl FnOnce(&Filter) -> T) -> Option<T> {
-        match self.handle.get() {
-            Some(filter) => Some(body(filter)),
-            None => self.site().with_unfinished(call, self.place, body),
-        }
+        // With `body` called in one place, the compiler inlines it.
+        let mut draft;
+        let filter = if let Some(filter) = self.handle.get() {
+            filter
+        } else {
+            draft = self.site().unfinished(call)?;
+            draft.as_mut()?.so_far(self.place)
+        };
+        Some(body(filter))
     }
 }

@@ -8,6 +8,8 @@ use querystring_engine::{Answer, Sink, Warning};
 const ON_STACK: usize = 4096;
 /// With this much to spare, the engine copies in whole blocks.
 const SPARE: usize = 64;
+/// Most keys fit in this, and clearing one length takes no branch that is hard to predict.
+const LEAST: usize = 512;
 
 pub(crate) struct Scratch<'a> {
     /// Gone once it has become `small`.
@@ -36,7 +38,7 @@ impl<'a> Scratch<'a> {
 
 impl Sink for Scratch<'_> {
     fn buffer(&mut self, enough: usize) -> &mut [u8] {
-        let len = enough.saturating_add(SPARE);
+        let len = enough.saturating_add(SPARE).max(LEAST);
         if let Some(stack) = self.stack.take().filter(|_| len <= ON_STACK) {
             let start = stack.as_mut_ptr().cast::<u8>();
             // SAFETY: the array has `len` bytes, which are set before they are lent.

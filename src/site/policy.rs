@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use querystring_engine::policy::{Draft, Handle, Routing};
-use querystring_engine::{Error, Filter, Routes};
+use querystring_engine::{Error, Routes};
 
 #[cfg(has_insides)]
 use super::progress::Watch;
@@ -149,19 +149,13 @@ impl Site {
         });
     }
 
-    /// Runs `body` on a filter that is used before `vcl_init` has ended.
+    /// The draft, for a filter that is used before `vcl_init` has ended. `None` if the call has failed.
     #[cold]
-    pub(crate) fn with_unfinished<T>(
-        &self,
-        call: &Call<'_>,
-        filter: usize,
-        body: impl FnOnce(&Filter) -> T,
-    ) -> Option<T> {
-        let mut guard = call.ctx.is_in_init().then(|| self.draft());
-        let draft = guard.as_mut().and_then(|draft| draft.as_mut());
+    pub(crate) fn unfinished(&self, call: &Call<'_>) -> Option<MutexGuard<'_, Option<Draft>>> {
+        let draft = call.ctx.is_in_init().then(|| self.draft()).filter(|draft| draft.is_some());
         if draft.is_none() {
             call.fail("the filter could not be compiled");
         }
-        Some(body(draft?.so_far(filter)))
+        draft
     }
 }

@@ -77,12 +77,13 @@ impl<'a> Task<'a> for Transaction<'a> {
         self.request.method()
     }
 
+    #[inline]
     fn sent(&self) -> Head<Text<'a>> {
-        self.request.sent().unwrap_or_else(|| Head {
-            method: self.method(),
-            url: self.url(),
-            host: self.host(),
-        })
+        self.request.sent().unwrap_or_else(|| Head { method: self.method(), url: self.url() })
+    }
+
+    fn sent_host(&self) -> Text<'a> {
+        self.request.sent_host().unwrap_or_else(|| self.host())
     }
 
     fn has_body(&self) -> bool {

@@ -115,9 +115,8 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
     /// The origin has redirected `fetched`, which is not the URL that the visitor asked for.
     #[cold]
     fn redirected(&mut self, fetched: C::Text, is_from_cache: bool, client: &C) -> Next<'a, C, F> {
-        let sent = client.sent();
-        let location =
-            client.location().and_then(|written| Location::new(written, sent.host.bytes(), sent.url.bytes()));
+        let (sent, host) = (client.sent(), client.sent_host().bytes());
+        let location = client.location().and_then(|written| Location::new(written, host, sent.url.bytes()));
         let (Some(location), Some(Lookup { keys, hashed, .. })) = (location, &self.lookup) else {
             return Next::GoOn;
         };
@@ -126,7 +125,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             return self.replay_without_rule(client);
         }
         // The path may have been tidied by another route than the one that the site's URL has.
-        let routes_used = [keys.route, self.routes.find(|| sent.host.bytes(), sent.url.url()).0];
+        let routes_used = [keys.route, self.routes.find(|| host, sent.url.url()).0];
         let may_loop = routes_used.into_iter().flatten().any(|route| {
             let public = self
                 .given

@@ -62,8 +62,11 @@ impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
     /// For a fetch that has no state.
     pub fn new(routes: &'a Routes<F>, backend: &B) -> Self {
         let sent = backend.sent();
-        let (route, rules) =
-            if backend.is_pass() { (None, None) } else { routes.find(|| sent.host.bytes(), sent.url.url()) };
+        let (route, rules) = if backend.is_pass() {
+            (None, None)
+        } else {
+            routes.find(|| backend.sent_host().bytes(), sent.url.url())
+        };
         Self { routes, route, rules, stage: FetchStage::New }
     }
 
@@ -71,7 +74,7 @@ impl<'a, B: Backend<'a>, F: Deref<Target = Filter>> Fetch<'a, B, F> {
     pub fn on(&mut self, event: FetchEvent, backend: &B) -> FetchNext {
         if let (FetchEvent::Response, Some(rules)) = (event, self.rules) {
             let sent = backend.sent();
-            rules.note_fetch(sent.host.bytes(), sent.url.url(), backend.made_at(), backend.now());
+            rules.note_fetch(backend.sent_host().bytes(), sent.url.url(), backend.made_at(), backend.now());
         }
         let Some(route) = self.route else { return FetchNext::GoOn };
         match (self.stage, event) {

@@ -31,7 +31,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             // It may be an invalidation, which takes effect as sent first.
             lookup.headers = client.save_headers();
             return Hashed::Site(Left::CustomMethod);
-        } else if keys.is_key_only() && keys.keeps_path() {
+        } else if keys.is_key_only() && keys.keeps_path {
             return Hashed::Key;
         }
         let start = self.given.unwrap_or_else(|| client.sent().url);
@@ -56,7 +56,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         let follows_shortcut = self.has_taken_shortcut();
         let Some(lookup) = &self.lookup else { return Next::GoOn };
         let (is_changed, is_key_only) =
-            (lookup.is_changed(), lookup.keys.is_key_only() && lookup.keys.keeps_path());
+            (lookup.is_changed(), lookup.keys.is_key_only() && lookup.keys.keeps_path);
         if is_changed {
             client.note(Note::UrlChanged);
         }
@@ -131,5 +131,5 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
 
 /// With another path, the key's page might be one that the site's guards would refuse.
 fn allows_shortcut<'a, T: Text<'a>, F: Deref<Target = Filter>>(lookup: &Lookup<'a, T, F>) -> bool {
-    lookup.keys.keeps_path() && !lookup.keys.route.is_some_and(Route::replays_hits)
+    lookup.keys.keeps_path && !lookup.keys.route.is_some_and(Route::replays_hits)
 }

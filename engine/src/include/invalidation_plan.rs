@@ -51,7 +51,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         Some(Invalidation {
             first: Some(first),
             left: keys.all().map(|url| url.map(fingerprint)),
-            key: KeyStanding { has_sites_path: keys.keeps_path(), is_respelled: key.is(sent) },
+            key: KeyStanding { has_sites_path: keys.keeps_path, is_respelled: key.is(sent) },
             is_accepted: is_success(status),
             ..Invalidation::new(Round::First, due)
         })
@@ -93,7 +93,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             && !invalidation.round.is_for_key()
             && !invalidation.is_over
             && lookup.keys.is_changed()
-            && lookup.keys.keeps_path()
+            && lookup.keys.keeps_path
             && client.has_spare_restart()
     }
 

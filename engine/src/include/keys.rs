@@ -26,16 +26,21 @@ pub(super) struct Keys<'a, T, F> {
     pub(super) rules: Option<(&'a NoVarySearch, Basis)>,
     /// False if a step lacked workspace, and left the URL as it was.
     pub(super) is_whole: bool,
+    /// Whether `key` has the path of `site`.
+    pub(super) keeps_path: bool,
 }
 
 impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
     #[inline]
     pub(super) fn of(routes: &'a Routes<F>, client: &impl Client<'a, Text = T>, follows_rule: bool) -> Self {
         let site = client.url();
-        let (route, rules) = routes.find(|| client.host().bytes(), site.url());
-        let keyed = route.map_or(Some(site), |route| client.rewrite(site, |url, sink| route.key(url, sink)));
+        let url = site.url();
+        let (route, rules) = routes.find(|| client.host().bytes(), url);
+        let keyed = route.map_or(Some(site), |route| client.rewrite(site, |_, sink| route.key(url, sink)));
         let key = keyed.unwrap_or(site);
-        let mut keys = Self { site, key, plain: key, route, rules: None, is_whole: keyed.is_some() };
+        let keeps_path = key.is(site) || path(key) == &url.bytes[..url.mark];
+        let mut keys =
+            Self { site, key, plain: key, route, rules: None, is_whole: keyed.is_some(), keeps_path };
         // Only a delivery shows whether a rule holds, and a replay from there needs the restart.
         if let Some(rules) = rules.filter(|_| client.has_spare_restart()) {
             let mut basis = Basis::default();
@@ -55,7 +60,7 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
 
     /// As if the route had left the site's URL as it is.
     pub(super) fn unchanged(&self) -> Self {
-        Self { key: self.site, plain: self.site, rules: None, ..*self }
+        Self { key: self.site, plain: self.site, rules: None, keeps_path: true, ..*self }
     }
 
     /// Each URL under which the page may be stored, once.
@@ -79,10 +84,6 @@ impl<'a, T: Text<'a>, F: Deref<Target = Filter>> Keys<'a, T, F> {
     /// Whether the origin is to get the site's URL, only respelled.
     pub(super) fn is_key_only(&self) -> bool {
         !self.is_steered() && self.route.is_some_and(Route::is_key_only)
-    }
-
-    pub(super) fn keeps_path(&self) -> bool {
-        self.key.is(self.site) || path(self.key) == path(self.site)
     }
 
     pub(super) fn keying(&self) -> Keying<'a, F> {

@@ -23,13 +23,13 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         }
         let keys = Keys::of(self.routes, client, self.lasting.role.round() != Round::WithoutRule);
         let mut lookup = Lookup::new(keys, Hashed::Key, restarts);
-        if !lookup.keys.keeps_path() && client.is_under_label() {
+        if !lookup.keys.keeps_path && client.is_under_label() {
             // A replay stays in the labelled VCL, so the guards above it would never see that path.
             (lookup.keys, lookup.hashed) = (lookup.keys.unchanged(), Hashed::Site(Left::UnderLabel));
         } else if lookup.keys.is_changed() {
             lookup.hashed = match self.lasting.role {
                 Role::First { .. } => self.choose_first(&mut lookup, client),
-                Role::ForKey { .. } if lookup.keys.is_key_only() && lookup.keys.keeps_path() => Hashed::Key,
+                Role::ForKey { .. } if lookup.keys.is_key_only() && lookup.keys.keeps_path => Hashed::Key,
                 Role::ForKey { .. } => Hashed::Site(Left::Rewritten),
                 Role::Invalidation(_) => {
                     lookup.headers = client.save_headers();

@@ -107,7 +107,7 @@ pub(super) fn return_tags<'a, F: Deref<Target = Filter>>(
     client: &impl Client<'a>,
 ) {
     let sent = client.sent();
-    let is_welcome = [sent.host, client.host()].iter().any(|host| location.is_on_site(host.bytes()))
+    let is_welcome = [client.sent_host(), client.host()].iter().any(|host| location.is_on_site(host.bytes()))
         || route.sends_tags_to(location);
     let Some(tagged) = is_welcome.then(|| routes.with_tags(route, sent.url.url(), location)).flatten() else {
         return;

@@ -24,8 +24,6 @@ pub struct Head<T> {
     pub method: T,
     /// Its URL.
     pub url: T,
-    /// Its `Host`, or nothing.
-    pub host: T,
 }
 
 /// A request has each round at most once, in this order.
@@ -129,6 +127,8 @@ pub trait Task<'a> {
     fn method(&self) -> Self::Text;
     /// What it was before any VCL of this side ran.
     fn sent(&self) -> Head<Self::Text>;
+    /// Its `Host` at that time, or nothing.
+    fn sent_host(&self) -> Self::Text;
     /// Whether it came with a body.
     fn has_body(&self) -> bool;
     /// What `body` makes of `url`. `None` if there is no room for that.

@@ -202,7 +202,22 @@ impl<F: Deref<Target = Filter>> Routes<F> {
     ///
     /// As in Varnish, they do not see a leading `http://host`. That stays, and is the host unless one is `given`.
     #[doc(hidden)]
+    #[inline]
     pub fn key(&self, given: Option<&[u8]>, usual_host: &[u8], url: Url<'_>, sink: &mut dyn Sink) -> Answer {
+        if !url.bytes.starts_with(b"/") || self.any_tidies() {
+            return self.key_in_steps(given, usual_host, url, sink);
+        }
+        let route = self.find(|| given.unwrap_or(usual_host), url).0;
+        route.map_or(Answer::UNCHANGED, |route| route.key(url, sink))
+    }
+
+    fn key_in_steps(
+        &self,
+        given: Option<&[u8]>,
+        usual_host: &[u8],
+        url: Url<'_>,
+        sink: &mut dyn Sink,
+    ) -> Answer {
         let (host, rest) =
             split_authority(url.bytes).map_or((usual_host, url), |(host, rest)| (host, Url::new(rest)));
         let origin = &url.bytes[..url.bytes.len() - rest.bytes.len()];

@@ -258,7 +258,11 @@ impl<'a> Task<'a> for Fake<'_> {
     }
 
     fn sent(&self) -> Head<Text> {
-        Head { method: Text(self.setting.method, 0), url: Text(self.setting.url, 0), host: self.host() }
+        Head { method: Text(self.setting.method, 0), url: Text(self.setting.url, 0) }
+    }
+
+    fn sent_host(&self) -> Text {
+        self.host()
     }
 
     fn has_body(&self) -> bool {

@@ -124,18 +124,21 @@ impl<'a> Request<'a> {
     }
 
     /// The request before any VCL of this side ran.
+    #[inline]
     pub(crate) fn sent(self) -> Option<Head<Text<'a>>> {
         let pristine = self.pristine()?;
         // SAFETY: it is a request's message, so it has these lines, and they are below what a rollback frees.
+        let line = |index: u32| unsafe { Text::new((*pristine.hd.add(index as usize)).b) };
+        Some(Head { method: line(HTTP_HDR_METHOD)?, url: line(HTTP_HDR_URL)? })
+    }
+
+    /// Its `Host` at that time, or nothing.
+    pub(crate) fn sent_host(self) -> Option<Text<'a>> {
+        let mut host = ptr::null();
+        // SAFETY: the message is live, and its lines are below what a rollback frees.
         unsafe {
-            let line = |index: u32| Text::new((*pristine.hd.add(index as usize)).b);
-            let mut host = ptr::null();
-            bindings::http_GetHdr(pristine, HeaderName::HOST.as_ptr(), &raw mut host);
-            Some(Head {
-                method: line(HTTP_HDR_METHOD)?,
-                url: line(HTTP_HDR_URL)?,
-                host: Text::new(host).unwrap_or(Text::EMPTY),
-            })
+            bindings::http_GetHdr(self.pristine()?, HeaderName::HOST.as_ptr(), &raw mut host);
+            Some(Text::new(host).unwrap_or(Text::EMPTY))
         }
     }
 
