@@ -7,13 +7,20 @@ use querystring_engine::include::Sequel;
 use querystring_engine::policy::{self, Cause, Settings};
 use querystring_engine::{Route, Url};
 
-use super::likeness::Leak;
 use crate::bytes::{before, parts};
 use crate::site::{Plan, Site, Wiring};
 
 /// The causes that act on the whole URL.
 const WHOLE: [Cause; 6] =
     [Cause::Path, Cause::Repair, Cause::Names, Cause::Escapes, Cause::Arrays, Cause::Order];
+
+/// What the first visitor's URL can leave in the cache for the next one.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Leak {
+    Nothing,
+    Page,
+    PageOrRedirect,
+}
 
 /// They are tried in their order.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]

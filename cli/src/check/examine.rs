@@ -7,10 +7,10 @@ use querystring_engine::Quoted;
 
 use querystring_engine::policy::Cause;
 
-use super::changes::{Change, Changer};
+use super::changes::{Change, Changer, Leak};
 use super::control::{Control, MADE_UP};
 use super::finding::{Finding, Outcome};
-use super::likeness::{Leak, Likeness, lifetimes, likeness};
+use super::likeness::{Likeness, lifetimes, likeness};
 use super::origin::Origin;
 use super::page::{End, Page, visit};
 use crate::bytes::parts;

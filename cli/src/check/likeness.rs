@@ -2,6 +2,7 @@
 
 use querystring_engine::Quoted;
 
+use super::changes::Leak;
 use super::echo::Echoes;
 use super::page::Page;
 use super::words::{Skeleton, Texts};
@@ -18,14 +19,6 @@ pub(super) enum Likeness {
     Varies,
     /// This is how.
     Different(String),
-}
-
-/// What the first visitor's URL can leave in the cache for the next one.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Leak {
-    Nothing,
-    Page,
-    PageOrRedirect,
 }
 
 /// `sides` has the responses for the URL as written and as normalised. That the second may be stored, where the

@@ -9,9 +9,9 @@ use querystring_engine::policy::Policy;
 use querystring_engine::{Buffer, Filter, FilterBuilder, Mode, Url};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::advice::floods::{Survey, survey};
 use super::advice::savings::{proposals, tried};
 use super::advice::snippet::Snippet;
+use super::advice::survey::{Survey, survey};
 use super::advice::trial::Trial;
 use super::counts::distinct::Count;
 use super::counts::groups::{Figures, Groups, Row};

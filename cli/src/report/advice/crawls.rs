@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use querystring_engine::policy::Rule;
 
-use super::floods::{ENOUGH_KEYS, Usage, items, params, set_rule};
 use super::trial::{Key, POPULAR, Refused, Trial};
+use super::usage::{ENOUGH_KEYS, Usage, items, params, set_rule};
 use crate::bytes::before;
 use crate::names::{is_for_paging, marks_version, tracker};
 
