@@ -1,6 +1,6 @@
 //! Nothing is asked twice.
 
-use querystring_testkit::server::{Origin, Reply};
+use querystring_testkit::server::{Origin, Reply, has_stash};
 
 use crate::common::STARTER;
 use crate::{Site, echo};
@@ -31,13 +31,19 @@ fn a_paywalls_meter_is_asked_once_and_the_shortcut_still_serves() {
             ("/a?gclid=1", "/a?gclid=1 r1", &["GET /meter", "GET /a?gclid=1"][..]),
             ("/a?gclid=1", "/a?gclid=1 r1", &["GET /meter"]),
             ("/a", "/a r1", &["GET /meter", "GET /a"]),
-            ("/a?gclid=2", "/a r1", &["GET /meter"]),
+            // A stash has no room for the restart that a miss on the key would need.
+            if has_stash() {
+                ("/a?gclid=2", "/a?gclid=2 r1", &["GET /meter", "GET /a?gclid=2"])
+            } else {
+                ("/a?gclid=2", "/a r1", &["GET /meter"])
+            },
         ] {
             let response = site.client.get(url, &[]);
             assert_eq!((response.text(), response.header("Restarts")), (page, Some("1")));
             assert_eq!(site.fetches(), fetches, "{url} {habit}");
         }
-        assert_eq!((site.replays(), site.server.counter("QUERYSTRING.stored_as_sent", 0)), ([0, 0], 2));
+        let stored_as_sent = site.server.counter("QUERYSTRING.stored_as_sent", 0);
+        assert_eq!((site.replays(), stored_as_sent), ([0, 0], if has_stash() { 3 } else { 2 }));
         assert!(!site.errors().contains("vmod-querystring"), "{}", site.errors());
     }
 }

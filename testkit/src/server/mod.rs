@@ -13,7 +13,7 @@ pub use evaluator::Evaluator;
 pub use http::{Client, Response};
 pub use origin::{Origin, Reply, Request, free_port};
 pub use stage::{
-    Build, Stage, inline_c, recipes, release_file, repository, varnish_tool, vcl_source, version,
+    Build, Stage, has_stash, inline_c, recipes, release_file, repository, varnish_tool, vcl_source, version,
 };
 pub use tiers::{Tier, Tiers};
 pub use varnishd::Varnishd;

@@ -94,6 +94,11 @@ pub fn version() -> (u32, u32) {
     (numbers.next().unwrap(), numbers.next().unwrap_or(0))
 }
 
+/// Whether a request keeps the objects of its restarts in a stash, as it may from 9.1.
+pub fn has_stash() -> bool {
+    fs::read_to_string(pkg_config("--variable=pkgincludedir") + "/cache/cache.h").unwrap().contains("*stash;")
+}
+
 /// The `-p` setting that allows C in VCL.
 pub fn inline_c() -> &'static str {
     if version() < (7, 2) { "vcc_allow_inline_c=on" } else { "vcc_feature=+allow_inline_c" }
