@@ -124,6 +124,18 @@ fn a_site_with_its_own_sort_loses_the_keys_object_and_is_told() {
 }
 
 #[test]
+fn a_purge_that_finds_nothing_as_sent_and_cannot_reach_the_key_is_told() {
+    let lowers = "sub vcl_recv { set req.url = std.tolower(req.url); }";
+    let mut site = Site::start(STARTER, &(lowers.to_owned() + PURGE_HARD));
+    hits(&mut site.client, "/p");
+    assert_eq!(site.client.send("PURGE", "/absent?gclid=1", &[]).status, 404);
+    assert!(!site.errors().contains("vmod-querystring"));
+    assert_eq!(site.client.send("PURGE", "/p?GCLID=1", &[]).status, 404);
+    assert_eq!(hits(&mut site.client, "/p"), [true]);
+    assert!(site.errors().contains("may have missed the key"));
+}
+
+#[test]
 fn a_key_that_the_site_refuses_or_passes_on_is_purged_all_the_same_but_not_banned() {
     for refusal in ["synth(403)", "pass", "pipe"] {
         let token = format!(

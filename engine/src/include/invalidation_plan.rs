@@ -19,9 +19,9 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             return true;
         };
         invalidation.key.is_respelled |= invalidation.round.is_for_key() && lookup.keys.is_changed();
-        // After `purge.hard()`, a site may say that it has found nothing.
-        let is_accepted = is_success(status) || handling == Handling::LookedUp && status == 404;
-        if handling.removes() || is_accepted && !invalidation.first.is_some_and(Handling::removes) {
+        if handling.removes()
+            || is_accepted(handling, status) && !invalidation.first.is_some_and(Handling::removes)
+        {
             let done = Some(fingerprint(lookup.url()));
             invalidation.left = invalidation.left.map(|url| url.filter(|_| url != done));
             // A rule that is learned later must not lead to what this invalidation has missed.
@@ -52,7 +52,7 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             first: Some(first),
             left: keys.all().map(|url| url.map(fingerprint)),
             key: KeyStanding { has_sites_path: keys.keeps_path, is_respelled: key.is(sent) },
-            is_accepted: is_success(status),
+            is_accepted: is_accepted(first, status),
             ..Invalidation::new(Round::First, due)
         })
     }
@@ -136,4 +136,9 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
             }));
         }
     }
+}
+
+/// After `purge.hard()`, a site may say that it has found nothing.
+fn is_accepted(handling: Handling, status: u16) -> bool {
+    is_success(status) || handling == Handling::LookedUp && status == 404
 }

@@ -44,8 +44,17 @@ impl Tally {
                 .map(|above| scope.spawn(move || Half::start(site, &above, module)))
                 .map(|starting| starting.join().unwrap())
         });
-        let mut twins =
-            Twins { site: &site, with, without, rng, seed, visitors: 0, tally: self, failed: Vec::new() };
+        let mut twins = Twins {
+            site: &site,
+            with,
+            without,
+            rng,
+            seed,
+            visitors: 0,
+            tally: self,
+            failed: Vec::new(),
+            has_warned: false,
+        };
         while twins.with.sent.len() < requests {
             match twins.rng.u8(..11) {
                 0 => twins.post(),
@@ -68,6 +77,8 @@ struct Twins<'a> {
     visitors: usize,
     tally: &'a mut Tally,
     failed: Vec<&'static str>,
+    /// Whether the log has said that an invalidation may have missed. It says so once a minute.
+    has_warned: bool,
 }
 
 /// One page's URL as a visitor spells it, and as the include may.
@@ -277,13 +288,26 @@ impl<'a> Twins<'a> {
             // Where the site respells the key, its page is stored as without us, and is no easier to reach.
             let is_respelled = self.site.has("appends") || self.site.has("sorts") && urls.key.contains("a-b");
             let is_unreached =
-                is_unreached || is_respelled && (urls.hides_tag || self.site.has("early steered"));
+                is_unreached || is_respelled && (urls.hides_tag || self.site.has("early steered token"));
             let is_keyed =
                 urls.sent.starts_with(urls.key.split('?').next().unwrap()) && !is_left_alone && !is_unreached;
             let holds = ours.0 == theirs.0 && ours.1[1] != ours.2[1] && (ours.1[0] != ours.2[0] || !is_keyed);
             let details =
                 || format!("{method} {} with {body:?}\nours: {ours:?}\ntheirs: {theirs:?}", urls.sent);
-            self.check("3. an invalidation removes the page and the key's object", holds, details);
+            // The key is made of the URL as sent, so the site's own spelling or token can lead it astray.
+            let adds_by_query =
+                self.site.has("key-only") && self.site.has("adds adds-alone") && !urls.key.contains('?');
+            let may_miss = urls.hides_tag || is_respelled || adds_by_query || self.site.has("token");
+            if holds || !may_miss {
+                self.check("3. an invalidation removes the page and the key's object", holds, details);
+            } else if !self.site.purges_before_rewrite() {
+                self.has_warned = self.has_warned || self.with.errors().contains("may have missed the key");
+                self.check(
+                    "3. one that misses is refused or logged",
+                    ours.0 >= 400 || self.has_warned,
+                    details,
+                );
+            }
         }
     }
 
@@ -341,8 +365,7 @@ impl<'a> Twins<'a> {
         self.check("no request makes more than a few fetches", most <= MOST_FETCHES, || most.to_string());
         let errors = self.with.errors();
         let is_due = |line: &&str| {
-            let may_miss =
-                "sorts appends adds-alone semicolons folds decodes splices token bots health rollback meter";
+            let may_miss = "sorts appends adds adds-alone semicolons folds decodes splices token bots health rollback meter";
             line.contains("may have missed the key") && self.site.has(may_miss)
         };
         let false_alarm = errors.lines().find(|line| line.contains("vmod-querystring") && !is_due(line));

@@ -77,7 +77,7 @@ fn answer(request: &Request, prefix: &str) -> Reply {
         "old" => Reply::redirect(&format!("new{mark}{query}")).with("Cache-Control: public, max-age=3600"),
         "away" => Reply::redirect(&format!("https://www.shop.test{prefix}/new{mark}{query}")),
         "esi" => Reply::page(subject + "<esi:include src=\"/fragment?a-b=2&amp;utm_source=esi&amp;a=1\"/>"),
-        "flaky" if request.header("Retries") == Some("0") => {
+        "flaky" | "%66laky" if request.header("Retries") == Some("0") => {
             Reply { status: 502, ..Reply::page(subject) }.with(private)
         }
         "broken" => Reply { status: 502, ..Reply::page(subject) }.with(private),

@@ -193,9 +193,7 @@ impl Site {
             // A site that hashes twice, and removes the header in between, poisons its own cache.
             let poisons = name == "aliases" && site.has("members");
             // One that purges before its own rewrite purges nothing.
-            let misses = ["adds", "adds-alone", "appends"].contains(&name)
-                && site.has("early")
-                && site.has("purge-and-fetch purge-by-header");
+            let misses = ["adds", "adds-alone", "appends"].contains(&name) && site.purges_before_rewrite();
             if poisons || misses || name == "meter" && site.has("context") {
                 continue;
             }
@@ -222,6 +220,11 @@ impl Site {
     /// Whether it has any of these habits, which spaces separate.
     pub(super) fn has(&self, names: &str) -> bool {
         names.split(' ').any(|name| self.habits.contains(&name))
+    }
+
+    /// Whether it purges one URL, and then restarts or stores under another.
+    pub(super) fn purges_before_rewrite(&self) -> bool {
+        self.has("early") && self.has("purge-and-fetch purge-by-header")
     }
 
     pub(super) fn describe(&self) -> String {
