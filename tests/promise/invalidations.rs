@@ -5,7 +5,7 @@ use std::time::Instant;
 use querystring_testkit::server::Reply;
 
 use crate::common::{STARTER, hits, vcl};
-use crate::{RULE, STEERED, Site, echo, key_only};
+use crate::{RULE, STEERED, Site, echo, key_only, tidy};
 
 fn bans(method: &str, expression: &str) -> String {
     format!(
@@ -133,6 +133,15 @@ fn a_purge_that_finds_nothing_as_sent_and_cannot_reach_the_key_is_told() {
     assert_eq!(site.client.send("PURGE", "/p?GCLID=1", &[]).status, 404);
     assert_eq!(hits(&mut site.client, "/p"), [true]);
     assert!(site.errors().contains("may have missed the key"));
+}
+
+#[test]
+fn a_get_that_purges_an_untidy_tagged_url_raises_no_alarm() {
+    let mut site = Site::start(&tidy(""), "sub vcl_recv { if (req.http.Invalidate) { return (purge); } }");
+    hits(&mut site.client, "/a/p");
+    assert_eq!(site.client.get("/a//p?gclid=1", &["Invalidate: 1"]).status, 200);
+    assert_eq!(hits(&mut site.client, "/a/p"), [false]);
+    assert!(!site.errors().contains("vmod-querystring"));
 }
 
 #[test]

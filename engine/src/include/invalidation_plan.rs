@@ -47,10 +47,13 @@ impl<'a, C: Client<'a>, F: Deref<Target = Filter>> Visit<'a, C, F> {
         if keys.is_changed() {
             client.note(Note::UrlChanged);
         }
+        let mut left = keys.all().map(|url| url.map(fingerprint));
+        // If we have tidied the site's URL, the sender has not named it.
+        left[2].take_if(|_| self.given.is_some());
         self.lasting.keying = keying;
         Some(Invalidation {
             first: Some(first),
-            left: keys.all().map(|url| url.map(fingerprint)),
+            left,
             key: KeyStanding { has_sites_path: keys.keeps_path, is_respelled: key.is(sent) },
             is_accepted: is_accepted(first, status),
             ..Invalidation::new(Round::First, due)

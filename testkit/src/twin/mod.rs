@@ -295,12 +295,17 @@ impl<'a> Twins<'a> {
             let details =
                 || format!("{method} {} with {body:?}\nours: {ours:?}\ntheirs: {theirs:?}", urls.sent);
             // The key is made of the URL as sent, so the site's own spelling or token can lead it astray.
-            let adds_by_query =
-                self.site.has("key-only") && self.site.has("adds adds-alone") && !urls.key.contains('?');
-            let may_miss = urls.hides_tag || is_respelled || adds_by_query || self.site.has("token");
-            if holds || !may_miss {
+            let adds_by_query = self.site.has("adds adds-alone") && !urls.key.contains('?');
+            let may_miss = urls.hides_tag
+                || is_respelled
+                || self.site.has("token")
+                || self.site.has("key-only") && (adds_by_query || self.site.has("rollback"));
+            // Above the site's rewrite it names a URL that is not stored, and works only by chance without us.
+            let is_by_chance = self.site.purges_before_rewrite() && (may_miss || self.site.has("steered"))
+                || self.site.has("early") && adds_by_query;
+            if holds || !may_miss && !is_by_chance {
                 self.check("3. an invalidation removes the page and the key's object", holds, details);
-            } else if !self.site.purges_before_rewrite() {
+            } else if !is_by_chance {
                 self.has_warned = self.has_warned || self.with.errors().contains("may have missed the key");
                 self.check(
                     "3. one that misses is refused or logged",
