@@ -18,7 +18,7 @@ version_of() {
     "$1" -V 2>&1 | sed -n '1s/^[^(]*([a-z-]*-\([^ )]*\).*/\1/p'
 }
 
-# The first varnishd on PATH that tells its version. Docker's `stable` image has a wrapper in front, which does not.
+# The first varnishd on PATH that tells its version. Docker's image of 6.0 has a wrapper in front, which does not.
 program() (
     IFS=:
     for folder in $PATH; do

@@ -90,7 +90,7 @@ script "$scratch/apt/apt-cache" true
 script "$scratch/apt/sudo" '"$@"'
 
 check_beside 'varnishabi-15.0, varnishabi-strict-0a1b2c3d' 'varnishabi-16.0' libvarnishapi-dev
-# Varnish's own packages. Docker's `stable` image has them behind a wrapper, which makes -V an error.
+# Varnish's own packages. Docker's image of 6.0 has them behind a wrapper, which makes -V an error.
 mkdir "$scratch/bin"
 script "$scratch/bin/varnishd" "exec $varnishd -n $scratch/state \"\$@\""
 PATH=$scratch/bin:$PATH
