@@ -64,76 +64,82 @@ fn random_log(rng: &mut Rng) -> Vec<String> {
     (0..1000).map(url).collect()
 }
 
+/// Holds each line of the advice for a filter with the `given` options against varnishd. Returns the lines' methods.
+fn check_advice(given: Option<&str>, urls: &[String]) -> HashSet<String> {
+    let (origin, mut kinds, mut loads) = (Origin::start(), HashSet::new(), 0);
+    let mut server = Varnishd::start(&origin.backend(), &[]);
+    let own = given.map(|options| {
+        site(&format!("new qf = querystring.filter({options}); qf.add_string(\"gclid\"); qf.use();"), "")
+    });
+    let (_file, path) = file(own.as_deref().unwrap_or_default());
+    let report = report(&["--vcl", &path][..if own.is_some() { 2 } else { 0 }], urls);
+    let advice = report["vcl"].as_str().unwrap();
+    // The pages that are fetched, the requests that are refused, and the keys that are rationed.
+    let mut run = |advice: &str| {
+        loads += 1;
+        // An allow list goes above the other routes.
+        let own = own.as_deref().unwrap_or_default().replace("qf.use();", "");
+        let last = if own.is_empty() { "" } else { "sub vcl_init { qf.use(); }" };
+        let strict = advice
+            .replace(", 5", ", 1")
+            .replace(", dry_run = true", "")
+            .replace("over =", "per = 1y, over =");
+        let strict = if strict.contains("per =") {
+            strict
+        } else {
+            strict.replace("\", 1);  # keys that", "\", 1, per = 1y);  # keys that")
+        };
+        let says = "sub vcl_synth { set resp.http.Key = querystring.key(); }";
+        let vcl = [&origin.backend(), &own, &strict, last, says].concat();
+        server.load(&format!("v{loads}"), &vcl).unwrap_or_else(|error| panic!("{error}{vcl}"));
+        let (mut client, host, before) = (server.client(), format!("Host: h{loads}"), origin.requests());
+        let answers: Vec<_> = urls.iter().map(|url| client.get(url, &[&host])).collect();
+        let refused = answers.iter().filter(|answer| answer.status == 410).count();
+        let rationed =
+            answers.iter().filter(|answer| answer.status == 429).map(|answer| answer.header("Key").unwrap());
+        (origin.requests() - before, refused, rationed.collect::<HashSet<_>>().len())
+    };
+    let (keys, ..) = run(advice);
+    for line in advice.lines().map(str::trim) {
+        let Some((statements, remark)) = line.split_once("  # ") else { continue };
+        let figure = |label: &str| {
+            let digits = remark.split_once(label)?.1.split([';', '.']).next()?;
+            digits.replace(',', "").parse::<usize>().ok()
+        };
+        let changed = match statements.strip_prefix("# ") {
+            None => advice.replace(line, ""),
+            Some(route) if route.starts_with("allowed") => {
+                let name = route.split('.').next().unwrap();
+                advice
+                    .replace(&format!("# new {name} "), &format!("new {name} "))
+                    .replace(&format!("# {name}."), &format!("{name}."))
+            }
+            Some(_) => advice.replace(line, &line[2..]),
+        };
+        let changed: Vec<&str> = changed.lines().filter(|line| !line.trim().starts_with('#')).collect();
+        let (fetches, refused, rationed) = run(&changed.join("\n"));
+        if let Some(saved) = figure("keys saved: ") {
+            assert_eq!(keys.abs_diff(fetches), saved, "{line}");
+        } else if let Some(expected) = figure("requests refused: ") {
+            assert_eq!(refused, expected, "{line}");
+        } else {
+            // One key gets the only token. Another that repeats gets that of the second bucket, after a refusal.
+            assert_eq!(Some(rationed + 1), figure("keys that need a token: "), "{line}");
+        }
+        kinds.insert(statements.split(['.', '(']).nth(1).unwrap().to_owned());
+    }
+    kinds
+}
+
 #[test]
 fn each_suggested_line_saves_or_refuses_in_varnishd_just_what_stands_beside_it() {
-    let (mut rng, origin, mut kinds) = (Rng::with_seed(1), Origin::start(), HashSet::new());
-    let mut server = Varnishd::start(&origin.backend(), &[]);
-    let mut loads = 0;
-    for given in [None, Some(""), Some("escapes = form"), Some("order = natural, dedupe = last")] {
-        let urls = random_log(&mut rng);
-        let own = given.map(|options| {
-            site(&format!("new qf = querystring.filter({options}); qf.add_string(\"gclid\"); qf.use();"), "")
+    let mut rng = Rng::with_seed(1);
+    let checks =
+        [None, Some(""), Some("escapes = form"), Some("order = natural, dedupe = last")].map(|given| {
+            let urls = random_log(&mut rng);
+            std::thread::spawn(move || check_advice(given, &urls))
         });
-        let (_file, path) = file(own.as_deref().unwrap_or_default());
-        let report = report(&["--vcl", &path][..if own.is_some() { 2 } else { 0 }], &urls);
-        let advice = report["vcl"].as_str().unwrap();
-        // The pages that are fetched, the requests that are refused, and the keys that are rationed.
-        let mut run = |advice: &str| {
-            loads += 1;
-            // An allow list goes above the other routes.
-            let own = own.as_deref().unwrap_or_default().replace("qf.use();", "");
-            let last = if own.is_empty() { "" } else { "sub vcl_init { qf.use(); }" };
-            let strict = advice
-                .replace(", 5", ", 1")
-                .replace(", dry_run = true", "")
-                .replace("over =", "per = 1y, over =");
-            let strict = if strict.contains("per =") {
-                strict
-            } else {
-                strict.replace("\", 1);  # keys that", "\", 1, per = 1y);  # keys that")
-            };
-            let says = "sub vcl_synth { set resp.http.Key = querystring.key(); }";
-            let vcl = [&origin.backend(), &own, &strict, last, says].concat();
-            server.load(&format!("v{loads}"), &vcl).unwrap_or_else(|error| panic!("{error}{vcl}"));
-            let (mut client, host, before) = (server.client(), format!("Host: h{loads}"), origin.requests());
-            let answers: Vec<_> = urls.iter().map(|url| client.get(url, &[&host])).collect();
-            let refused = answers.iter().filter(|answer| answer.status == 410).count();
-            let rationed = answers
-                .iter()
-                .filter(|answer| answer.status == 429)
-                .map(|answer| answer.header("Key").unwrap());
-            (origin.requests() - before, refused, rationed.collect::<HashSet<_>>().len())
-        };
-        let (keys, ..) = run(advice);
-        for line in advice.lines().map(str::trim) {
-            let Some((statements, remark)) = line.split_once("  # ") else { continue };
-            let figure = |label: &str| {
-                let digits = remark.split_once(label)?.1.split([';', '.']).next()?;
-                digits.replace(',', "").parse::<usize>().ok()
-            };
-            let changed = match statements.strip_prefix("# ") {
-                None => advice.replace(line, ""),
-                Some(route) if route.starts_with("allowed") => {
-                    let name = route.split('.').next().unwrap();
-                    advice
-                        .replace(&format!("# new {name} "), &format!("new {name} "))
-                        .replace(&format!("# {name}."), &format!("{name}."))
-                }
-                Some(_) => advice.replace(line, &line[2..]),
-            };
-            let changed: Vec<&str> = changed.lines().filter(|line| !line.trim().starts_with('#')).collect();
-            let (fetches, refused, rationed) = run(&changed.join("\n"));
-            if let Some(saved) = figure("keys saved: ") {
-                assert_eq!(keys.abs_diff(fetches), saved, "{line}");
-            } else if let Some(expected) = figure("requests refused: ") {
-                assert_eq!(refused, expected, "{line}");
-            } else {
-                // One key gets the only token. Another that repeats gets that of the second bucket, after a refusal.
-                assert_eq!(Some(rationed + 1), figure("keys that need a token: "), "{line}");
-            }
-            kinds.insert(statements.split(['.', '(']).nth(1).unwrap().to_owned());
-        }
-    }
+    let kinds: HashSet<String> = checks.into_iter().flat_map(|check| check.join().unwrap()).collect();
     for kind in [
         "add_list",
         "add_string",

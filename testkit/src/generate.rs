@@ -139,9 +139,12 @@ pub fn definition(rng: &mut Rng) -> Definition {
         r"* * * ? a b A s _ 1 utm_ id prefix filter. abcdefg [ab] [!a] [0-9] [[:digit:]] \[ =";
     const REGEXES: &str = r"sess[0-9]+ ^a b$ ^(a|b)+$ ^utm_ _id$ ^(?!a$|b) (.)\1 (?<=a)b \d\d (?i)^B \[\]$ =1 é ^.{20} ^((?!a|id).)*$ (?<!s)_id$";
     let mut definition = Definition::new(options(rng));
-    for _ in 0..[0, 1, 1, 2, 4, 12][rng.usize(..6)] {
+    let count = [0, 1, 1, 2, 4, 12][rng.usize(..6)];
+    // A preset among many wildcards overflows the table. That takes a thousand times as long to build, so it is rare.
+    let may_have_preset = count < 12 || rng.u8(..8) == 0;
+    for _ in 0..count {
         let (kind, text) = match rng.u8(..9) {
-            8 if rng.bool() => (Kind::Tracking, word(rng, " 2 3").into()),
+            8 if may_have_preset && rng.bool() => (Kind::Tracking, word(rng, " 2 3").into()),
             8 => {
                 (Kind::List, (0..12).map(|_| words(rng, "* a b A _ 1 utm_ id abcdefg", 4) + "*b ").collect())
             }

@@ -109,8 +109,7 @@ fn thousands_of_filters_load_each_with_its_route_and_its_counters() {
             .unwrap();
         writeln!(init, r#"t{n}.use(hosts = "t{n}.test");"#).unwrap();
     }
-    let unoptimised = "cc_command=exec cc -fpic -shared -o %o %s";
-    let server = Varnishd::start(&site(&init, &Origin::start(), ""), &[unoptimised]);
+    let server = Varnishd::start(&site(&init, &Origin::start(), ""), &[]);
     for n in [0, 1536, 1999] {
         assert_eq!(
             server.client().get(format!("/?x{n}&x7&gclid"), &[&format!("Host: t{n}.test")]).text(),

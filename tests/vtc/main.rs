@@ -4,9 +4,9 @@
 //! that holds both, and `${fault_injection}` is a module that panics on request. A file whose first line is
 //! `# Needs Varnish X.Y.` must fail to compile on an older one.
 
-use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
+use std::{env, fs};
 
 use libtest_mimic::{Arguments, Failed, Trial};
 use querystring_testkit::server::{Build, Stage, varnish_tool, vcl_source, version};
@@ -19,7 +19,10 @@ fn main() -> ExitCode {
     let trials = files
         .into_iter()
         .map(|path| Trial::test(path.file_stem().unwrap().display().to_string(), move || run(&path)));
-    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
+    let mut arguments = Arguments::from_args();
+    arguments.test_threads =
+        arguments.test_threads.or_else(|| env::var("RUST_TEST_THREADS").ok()?.parse().ok());
+    libtest_mimic::run(&arguments, trials.collect()).exit_code()
 }
 
 fn run(path: &Path) -> Result<(), Failed> {
