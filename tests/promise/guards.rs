@@ -58,6 +58,17 @@ fn a_guard_above_a_label_holds_and_the_label_keys_the_query() {
 }
 
 #[test]
+fn under_a_label_the_site_is_not_given_a_path_that_the_guards_above_have_not_seen() {
+    let decodes =
+        r#"sub vcl_recv { set req.http.Seen = req.url; set req.url = regsub(req.url, "%61", "a"); }"#;
+    let mut site = Site::start(&starter("repair", "escapes = rfc3986, repair"), decodes);
+    site.server.order("vcl.label tenant boot");
+    let top = format!("{}{GUARD} sub vcl_recv {{ return (vcl(tenant)); }}", site.origin.backend());
+    site.server.load("top", &top).unwrap();
+    assert_eq!(site.page("/%61bout?b&a"), "/about?b&a /%61bout?b&a");
+}
+
+#[test]
 fn routes_that_are_only_above_a_label_are_reported() {
     let (mut site, origin) = (Site::start(STARTER, ""), Origin::start());
     site.server.load("bare", &origin.backend()).unwrap();

@@ -23,6 +23,10 @@ const PURGE_HARD: &str = r#"import purge;
     sub vcl_hit { call purge_it; }
     sub vcl_miss { call purge_it; }"#;
 
+const REFRESHES: &str = r#"sub vcl_recv {
+    if (req.method == "REFRESH") { set req.method = "GET"; set req.hash_always_miss = true; }
+}"#;
+
 /// Caches `page`, and sees that the invalidation removes it and no other.
 fn check(site: &mut Site, page: &str, method: &str, url: &str) {
     let urls = format!("{page} /other?a");
@@ -175,6 +179,45 @@ fn a_refresh_whose_key_the_site_refuses_leaves_no_old_page() {
         set req.method = "GET"; set req.hash_always_miss = true;
     } }"#;
     check(&mut Site::start(STARTER, refreshes), "/p?a&b", "REFRESH", "/p?b&a&utm_token=1");
+}
+
+#[test]
+fn a_refresh_that_the_origin_fails_leaves_the_old_page() {
+    let mut site = Site::serving(STARTER, REFRESHES, &[], |request| Reply {
+        status: if request.number == 0 { 200 } else { 500 },
+        ..echo(request)
+    });
+    site.page("/p?a&b");
+    assert_eq!(site.client.send("REFRESH", "/p?b&a", &[]).status, 500);
+    assert_eq!(site.client.get("/p?a&b", &[]).header("Number"), Some("0"));
+    assert_eq!(site.fetches(), ["GET /p?a&b", "GET /p?b&a"]);
+}
+
+#[test]
+fn with_no_restart_to_spare_a_refresh_fetches_the_key() {
+    let mut site = Site::serving(STARTER, REFRESHES, &["max_restarts=0"], echo);
+    site.page("/p?a&b");
+    assert_eq!(site.client.send("REFRESH", "/p?b&a", &[]).status, 200);
+    assert_eq!(site.client.get("/p?b&a", &[]).header("Number"), Some("1"));
+    assert_eq!(site.fetches(), ["GET /p?a&b", "GET /p?a&b"]);
+}
+
+#[test]
+fn a_method_that_the_site_sets_makes_an_invalidation_only_if_it_is_not_of_http() {
+    let sets = "sub vcl_recv { if (req.http.Method) { set req.method = req.http.Method; } }";
+    let mut site = Site::start(STARTER, &(sets.to_owned() + &bans("BAN", "req.url ==")));
+    site.page("/p?a&b");
+    assert!(site.client.send("HEAD", "/p?b&a", &["Method: GET"]).is_hit());
+    assert_eq!(site.client.get("/p?b&a", &["Method: BAN"]).status, 200);
+    assert_eq!(hits(&mut site.client, "/p?a&b"), [false]);
+}
+
+#[test]
+fn where_the_site_itself_makes_the_key_it_bans_once() {
+    let strips = r#"sub vcl_recv { set req.url = regsub(req.url, "\?.*", ""); }"#;
+    let mut site = Site::start(STARTER, &(strips.to_owned() + &bans("BAN", "req.url ==")));
+    check(&mut site, "/p", "BAN", "/p?gclid=1");
+    assert_eq!(site.replays(), [0, 0]);
 }
 
 #[test]

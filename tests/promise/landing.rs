@@ -69,7 +69,8 @@ fn a_redirect_with_tags_is_for_one_visitor_alone() {
     let mut site = Site::serving(STARTER, "", &[], |_| {
         let public = Reply::redirect("/new")
             .with("Cache-Control: Public, s-maxage=600")
-            .with("Cache-Control: max-age=60");
+            .with("Cache-Control: max-age=60")
+            .with("Referrer-Policy: origin");
         SHARING.iter().fold(public, |reply, name| reply.with(format!("{name}: max-age=600")))
     });
     for tag in ["gclid=ann", "gclid=bob"] {
@@ -77,6 +78,7 @@ fn a_redirect_with_tags_is_for_one_visitor_alone() {
         assert_eq!(response.header("Location").unwrap(), format!("/new?{tag}"));
         assert_eq!(response.header("Cache-Control"), Some("private, max-age=60"));
         assert_eq!(SHARING.map(|name| response.header(name)), [None; 5]);
+        assert_eq!(response.header("Referrer-Policy"), Some("origin"));
     }
     let plain = site.client.get("/old", &[]);
     assert_eq!(
@@ -84,6 +86,14 @@ fn a_redirect_with_tags_is_for_one_visitor_alone() {
         (Some("/new"), Some("max-age=600"))
     );
     assert_eq!(site.fetches().len(), 1);
+}
+
+#[test]
+fn a_passed_redirect_gets_no_tags_since_the_origin_has_seen_them() {
+    let mut site = Site::serving(&tidy(""), "", &[], |_| Reply::redirect("/new"));
+    let response = site.client.get("//old?gclid=1", &["Cookie: a=1"]);
+    assert_eq!(response.header("Location"), Some("/new"));
+    assert_eq!(site.fetches(), ["GET /old?gclid=1"]);
 }
 
 #[test]
@@ -153,10 +163,12 @@ fn with_no_restart_or_retry_to_spare_there_is_no_503_and_no_loop() {
 fn a_pipe_gets_the_path_as_sent() {
     let pipes = r#"sub vcl_recv {
         if (req.url ~ "^/moved") { set req.url = "/here"; }
+        if (req.url ~ "^/adds") { set req.url = req.url + "&added"; }
         if (req.url !~ "gclid") { return (pipe); }
     }"#;
     let mut site = Site::start(&tidy(""), pipes);
     assert_eq!([site.page("//a/./b?z&a"), site.page("//moved")], ["//a/./b?z&a", "/here"]);
+    assert_eq!(site.page("//adds?z"), "//adds?z&added");
     // Its key would be piped, and there is no restart in `vcl_pipe`.
     assert_eq!(site.page("/p?z&gclid=1&a"), "/p?z&gclid=1&a");
 }

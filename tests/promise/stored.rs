@@ -6,7 +6,7 @@ use std::time::Duration;
 use querystring_testkit::server::{Build, Origin, Reply, Stage, Varnishd, repository};
 
 use crate::common::{STARTER, browse, hits, ours, vcl};
-use crate::{RULE, STEERED, Site, echo};
+use crate::{RULE, STEERED, Site, echo, key_only};
 
 const BY_SUFFIX: &str = r#"sub vcl_recv { if (req.url ~ "\.png$") { return (hash); } }"#;
 const COPIES_URL: &str = "sub vcl_recv { set req.http.Seen = req.url; }";
@@ -188,4 +188,15 @@ fn a_request_with_a_body_is_left_alone() {
         assert_eq!(site.client.send_with_body(method, &url, &[], "body").text(), format!("{url} body"));
     }
     assert_eq!(site.replays(), [0, 0]);
+}
+
+#[test]
+fn under_key_only_a_rule_shares_what_the_site_has_folded_and_tags_still_share_without_it() {
+    let lowers = "sub vcl_recv { set req.url = std.tolower(req.url); }";
+    let mut site = Site::serving(&(key_only() + STEERED), lowers, &[], |request| {
+        if request.url().contains("own") { echo(request) } else { echo(request).with(RULE) }
+    });
+    assert_eq!(hits(&mut site.client, "/p /p?REF=1&gclid=1"), [false, true]);
+    assert_eq!(hits(&mut site.client, "/p?gclid=1&own&ref=1 /p?gclid=2&own&ref=1"), [false, true]);
+    assert_eq!(site.fetches(), ["GET /p", "GET /p?own", "GET /p?gclid=1&own&ref=1"]);
 }
