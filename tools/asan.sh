@@ -9,7 +9,7 @@ host=$(rustc -vV | sed -n 's/^host: //p')
 export RUSTC_BOOTSTRAP=1
 sanitized() { RUSTFLAGS=-Zsanitizer=address cargo "$@" --locked --profile test --target "$host" --target-dir "$out"; }
 
-sanitized test --tests --package querystring-engine
+sanitized test --no-fail-fast --tests --package querystring-engine
 sanitized build --package querystring-ffi
 # The test that is left out replaces malloc, as the sanitizer does.
 QUERYSTRING_SANITIZED=$out/$host/debug/libquerystring.so cargo test --locked --package querystring-ffi -- --skip host_in_trouble

@@ -1,6 +1,7 @@
 //! A request with no server behind it. Whatever could go more than one way is a choice on a tape.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use querystring_engine::include::{self, Backend, Client, Head, Note, Reply, Task};
@@ -41,6 +42,9 @@ impl Tape {
     }
 }
 
+/// Holds the strings of threads that have ended, which a sanitizer would take for leaks.
+static EVERY_STRING: Mutex<Vec<&str>> = Mutex::new(Vec::new());
+
 thread_local! {
     static STRINGS: RefCell<FxHashSet<&'static str>> = RefCell::default();
     static MADE: Cell<usize> = const { Cell::new(0) };
@@ -58,6 +62,7 @@ impl Text {
             all.get(text).copied().unwrap_or_else(|| {
                 let kept = &*text.to_owned().leak();
                 all.insert(kept);
+                EVERY_STRING.lock().unwrap().push(kept);
                 kept
             })
         });
