@@ -31,20 +31,21 @@ fn a_module_for_another_release_is_refused_and_one_for_an_update_loads() {
     let own = format!(" {major}.{minor}.");
     let places: Vec<usize> =
         (0..module.len()).filter(|&at| module[at..].starts_with(own.as_bytes())).collect();
+    let answers = "backend default none; sub vcl_recv { return (synth(200)); }";
     // The digits of the major number, the minor number and the update.
     for (digit, is_refused) in [(1, true), (own.len() - 2, true), (own.len(), false)] {
         let mut other = module.clone();
         for at in &places {
             other[at + digit] ^= 1;
         }
-        let mut server = Varnishd::start("backend default none;", &[]);
+        let mut server = Varnishd::start(answers, &[]);
         server.stage.write("libvmod_querystring.so", other);
-        let outcome = server.load("other", "import querystring; backend default none;");
+        let outcome = server.load("other", &format!("import querystring; {answers}"));
         let expected = format!("and this is {major}.{minor}. Build it again");
         assert_eq!(
             outcome.map_err(|message| message.contains(&expected)),
             if is_refused { Err(true) } else { Ok(()) }
         );
-        assert_eq!(server.client().send("PRI", "/", &[]).status, 405);
+        assert_eq!(server.client().get("/", &[]).status, 200);
     }
 }
