@@ -36,7 +36,7 @@ impl Driver {
         let mut cc = Command::new("cc");
         cc.args(sanitized().map(|_| "-fsanitize=address"));
         cc.args(["-std=c11", "-Wall", "-Wextra", "-pedantic", "-Werror", "-pthread", "-o"]);
-        run_tool(cc.arg(self.folder.path().join("driver")).arg(source).args(flags), b"");
+        run_tool(cc.arg(self.folder.path().join("driver")).arg(source).args(flags).arg("-ldl"), b"");
     }
 
     fn write(&self, vcl: &str) -> PathBuf {
