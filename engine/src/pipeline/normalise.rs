@@ -115,6 +115,10 @@ impl<'a> Call<'a> {
         let len = join(simd, buffer, (self.part == Part::Url).then_some(url.mark), params, indexes);
         // The last separator goes, unless it is a `?` that is to stay.
         let mut writer = Writer::resume(buffer, len - usize::from(!(is_empty & self.plan.keep_nameless)));
+        // The sort may have undone what `sort_arrays` did.
+        if is_respelled && self.part == Part::Url && writer.since(0).is_ok_and(|url| url == self.url.bytes) {
+            return Ok(Answer::UNCHANGED);
+        }
         if self.part == Part::Url && !self.fragment.is_empty() {
             writer.write(self.fragment);
         }
