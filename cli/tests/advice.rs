@@ -3,7 +3,6 @@
 #[expect(dead_code, reason = "nothing here is refused")]
 mod common;
 
-use std::fmt::Write;
 use std::path::Path;
 
 use fastrand::Rng;
@@ -152,12 +151,15 @@ fn hashed(vcl: &str, origin: &Origin, urls: &[String]) -> Vec<String> {
 
 #[test]
 fn the_key_is_that_of_varnishs_hash_records_or_else_a_warning_gives_a_line() {
-    let (mut rng, origin, file) =
-        (Rng::with_seed(1), Origin::start(), tempfile::NamedTempFile::new().unwrap());
+    let (mut rng, origin) = (Rng::with_seed(1), Origin::start());
     let urls: Vec<String> = (0..12).map(|_| random_url(&mut rng)).collect();
     let applied = |vcl: &str| {
+        let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, vcl).unwrap();
-        run(&["apply", "--host", "example.com"], file.path(), &urls.join("\n"))
+        (
+            run(&["apply", "--host", "example.com"], file.path(), &urls.join("\n")),
+            file.path().display().to_string(),
+        )
     };
     let whole = |[start, routes, own]: [&str; 3]| {
         format!(
@@ -165,20 +167,24 @@ fn the_key_is_that_of_varnishs_hash_records_or_else_a_warning_gives_a_line() {
         )
     };
     for vcl in MISLEADING.map(whole) {
-        let [keys, said] = applied(&vcl);
+        let ([keys, said], file) = applied(&vcl);
         assert_ne!(keys.lines().collect::<Vec<_>>(), hashed(&vcl, &origin, &urls), "{vcl}");
-        assert!(said.contains(&format!("{}:2", file.path().display())), "{said}{vcl}");
+        assert!(said.contains(&format!("{file}:2")), "{said}{vcl}");
     }
-    let mut silent = String::new();
-    let sites = std::iter::repeat_with(|| twin::random_vcl(&mut rng)).take(1200);
-    for (number, vcl) in EXACT.map(whole).into_iter().chain(sites).enumerate() {
-        let [keys, said] = applied(&vcl);
+    let is_silent = |vcl: &String| {
+        let ([keys, said], file) = applied(vcl);
         if said.is_empty() {
-            assert_eq!(keys.lines().collect::<Vec<_>>(), hashed(&vcl, &origin, &urls), "{vcl}");
-            write!(silent, "{number} ").unwrap();
+            assert_eq!(keys.lines().collect::<Vec<_>>(), hashed(vcl, &origin, &urls), "{vcl}");
         } else {
-            assert!(said.contains(&format!("{}:", file.path().display())), "{said}");
+            assert!(said.contains(&format!("{file}:")), "{said}");
         }
-    }
-    assert!(silent.starts_with("0 1 2 3 ") && silent.split(' ').count() > 10, "{silent}");
+        said.is_empty()
+    };
+    assert!(EXACT.map(whole).iter().all(is_silent));
+    let sites: Vec<String> = std::iter::repeat_with(|| twin::random_vcl(&mut rng)).take(1200).collect();
+    let silent: usize = std::thread::scope(|scope| {
+        let count = |sites| scope.spawn(move || <[String]>::iter(sites).filter(|vcl| is_silent(vcl)).count());
+        sites.chunks(300).map(count).collect::<Vec<_>>().into_iter().map(|count| count.join().unwrap()).sum()
+    });
+    assert!(silent > 5, "{silent}");
 }

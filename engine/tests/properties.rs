@@ -4,7 +4,7 @@ use std::process::Command;
 
 use fastrand::Rng;
 use querystring_engine::policy::{Limit, Rule};
-use querystring_engine::{Answer, Buffer, Escapes, Fate, Mode, Occurrence, Options, Order, Url};
+use querystring_engine::{Answer, Buffer, Escapes, Fate, Mode, Occurrence, Options, Order, Subject, Url};
 use querystring_testkit::call::Call;
 use querystring_testkit::definition::{Definition, Kind};
 use querystring_testkit::model::Model;
@@ -116,9 +116,10 @@ fn a_second_call_changes_nothing() {
 /// The include would take a copy for another URL, and replay the request.
 #[test]
 fn steps_that_undo_each_other_return_the_input_itself() {
-    let filter = Definition::new(Options { order: Some(Order::Bytes), ..Options::default() })
-        .with_rule(Rule::SortArrays { list: b"a".into() })
-        .filter();
+    let filter =
+        Definition::new(Options { order: Some(Order::Bytes), subject: Subject::Param, ..Options::default() })
+            .with_rule(Rule::SortArrays { list: b"a".into() })
+            .filter();
     let answer = filter.apply(Url::new(b"/?a=%31&a=*"), Mode::Drop, &mut Buffer::default());
     assert_eq!(answer, Answer::InputFrom(0));
 }
